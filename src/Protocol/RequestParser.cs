@@ -1,0 +1,156 @@
+using System.Runtime.CompilerServices;
+
+namespace Threaded.Protocol;
+
+internal enum ParseStatus
+{
+    /// <summary>A request was consumed. It has no arguments if it was an empty line or an empty array.</summary>
+    Complete,
+    Incomplete,
+    Invalid,
+}
+
+/// <param name="MaxBulkBytes">The longest argument.</param>
+/// <param name="Unauthenticated">Applies the much tighter limits for a client that has not signed in.</param>
+internal readonly record struct RequestLimits(long MaxBulkBytes, bool Unauthenticated = false)
+{
+    public const int MaxLineBytes = 64 * 1024;
+    public const int UnauthenticatedMaxArguments = 10;
+    public const int UnauthenticatedMaxBulkBytes = 16 * 1024;
+}
+
+/// <summary>
+/// Parses requests, RESP arrays or inline lines, from a stream that may be cut at any byte. It allocates nothing for
+/// a declared length, and remembers how far an unfinished request was checked so that a long one is not rescanned.
+/// </summary>
+internal struct RequestParser
+{
+    private int _checkedBytes;
+    private int _uncheckedArguments;
+
+    /// <summary>Why the last request was <see cref="ParseStatus.Invalid"/>, in Redis's words.</summary>
+    public string? Error { get; private set; }
+
+    /// <summary>
+    /// Parses the request at <paramref name="position"/>, adding its arguments as offsets into <paramref name="buffer"/>.
+    /// After <see cref="ParseStatus.Incomplete"/>, call again with the same request at <paramref name="position"/> and more bytes.
+    /// </summary>
+    public ParseStatus Parse(Span<byte> buffer, ref int position, SliceList arguments, RequestLimits limits)
+    {
+        if (position == buffer.Length) return ParseStatus.Incomplete;
+        int countBefore = arguments.Count;
+        ParseStatus status = buffer[position] == '*'
+            ? ParseArray(buffer, ref position, arguments, limits)
+            : ParseInline(buffer, ref position, arguments);
+        if (status != ParseStatus.Complete) arguments.Count = countBefore;
+        return status;
+    }
+
+    private ParseStatus ParseArray(ReadOnlySpan<byte> buffer, ref int position, SliceList arguments, RequestLimits limits)
+    {
+        ParseStatus status;
+        if (_uncheckedArguments > 0)
+        {
+            status = ParseBulks(buffer, position, position + _checkedBytes, _uncheckedArguments, null, limits, out _);
+            if (status != ParseStatus.Complete) return status;
+        }
+
+        int at = position;
+        if (!TryReadShortLength(buffer, ref at, out long count))
+        {
+            status = ReadLength(buffer, ref at, out count, "too big mbulk count string", "invalid multibulk length");
+            if (status != ParseStatus.Complete) return status;
+            if (count > int.MaxValue) return Fail("invalid multibulk length");
+        }
+        if (limits.Unauthenticated && count > RequestLimits.UnauthenticatedMaxArguments) return Fail("unauthenticated multibulk length");
+
+        status = ParseBulks(buffer, position, at, (int)Math.Max(count, 0), arguments, limits, out int end);
+        if (status == ParseStatus.Complete) position = end;
+        return status;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private ParseStatus ParseBulks(ReadOnlySpan<byte> buffer, int requestStart, int at, int remaining, SliceList? arguments, RequestLimits limits, out int end)
+    {
+        for (; remaining > 0 && at < buffer.Length; remaining--)
+        {
+            int dataAt = at;
+            end = 0;
+            if (buffer[at] != '$' || !TryReadShortLength(buffer, ref dataAt, out long length))
+            {
+                (ParseStatus status, dataAt, length) = ReadBulkLength(buffer, at);
+                if (status == ParseStatus.Invalid) return status;
+                if (status == ParseStatus.Incomplete) break;
+            }
+            if (length < 0 || length > limits.MaxBulkBytes) return Fail("invalid bulk length");
+            if (limits.Unauthenticated && length > RequestLimits.UnauthenticatedMaxBulkBytes) return Fail("unauthenticated bulk length");
+            if (length > buffer.Length - dataAt - 2) break;
+            arguments?.Add(dataAt, (int)length);
+            at = dataAt + (int)length + 2;
+        }
+        end = at;
+        _checkedBytes = at - requestStart;
+        _uncheckedArguments = remaining;
+        return remaining == 0 ? ParseStatus.Complete : ParseStatus.Incomplete;
+    }
+
+    /// <summary>The common case: one or two digits, wholly received.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool TryReadShortLength(ReadOnlySpan<byte> buffer, ref int at, out long length)
+    {
+        length = 0;
+        if (buffer.Length - at < 5) return false;
+        ReadOnlySpan<byte> line = buffer.Slice(at, 5);
+        uint first = (uint)(line[1] - '0'), second = (uint)(line[2] - '0');
+        if (first > 9) return false;
+        if (line[2] == '\r')
+        {
+            length = first;
+            at += 4;
+            return true;
+        }
+        if (first == 0 || second > 9 || line[3] != '\r') return false;
+        length = first * 10 + second;
+        at += 5;
+        return true;
+    }
+
+    private (ParseStatus Status, int DataAt, long Length) ReadBulkLength(ReadOnlySpan<byte> buffer, int at)
+    {
+        byte prefix = buffer[at];
+        ParseStatus status = ReadLength(buffer, ref at, out long length, "too big bulk count string", "invalid bulk length", out bool lineEnded);
+        if (lineEnded && prefix != '$') status = Fail($"expected '$', got '{ByteText.Decode([prefix])}'");
+        return (status, at, length);
+    }
+
+    private ParseStatus ReadLength(ReadOnlySpan<byte> buffer, ref int at, out long length, string tooLong, string notANumber) =>
+        ReadLength(buffer, ref at, out length, tooLong, notANumber, out _);
+
+    private ParseStatus ReadLength(ReadOnlySpan<byte> buffer, ref int at, out long length, string tooLong, string notANumber, out bool lineEnded)
+    {
+        length = 0;
+        ReadOnlySpan<byte> rest = buffer[at..];
+        int end = rest.IndexOf((byte)'\r');
+        lineEnded = end >= 0 && end + 2 <= rest.Length;
+        if (!lineEnded) return rest.Length > RequestLimits.MaxLineBytes ? Fail(tooLong) : ParseStatus.Incomplete;
+        if (end == 0 || !IntegerText.TryParse(rest[1..end], out length)) return Fail(notANumber);
+        at += end + 2;
+        return ParseStatus.Complete;
+    }
+
+    private ParseStatus ParseInline(Span<byte> buffer, ref int position, SliceList arguments)
+    {
+        int length = buffer[position..].IndexOf((byte)'\n');
+        if ((length < 0 ? buffer.Length - position : length) > RequestLimits.MaxLineBytes) return Fail("too big inline request");
+        if (length < 0) return ParseStatus.Incomplete;
+        if (!WordSplitter.TrySplit(buffer[..(position + length)], position, arguments)) return Fail("unbalanced quotes in request");
+        position += length + 1;
+        return ParseStatus.Complete;
+    }
+
+    private ParseStatus Fail(string reason)
+    {
+        Error = reason;
+        return ParseStatus.Invalid;
+    }
+}
