@@ -1,0 +1,212 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace Threaded.Storage.Memory;
+
+/// <summary>
+/// A size-class slab allocator, used by one thread at a time: each shard has one. Any allocator of the same heap may free
+/// any block, which lets a value move to another shard, or to a background thread to be freed, without being copied.
+/// Blocks are 8-byte aligned, and 64-byte aligned when their size is a multiple of 64.
+/// </summary>
+internal sealed unsafe class Allocator
+{
+    private const int CacheLineBytes = 64;
+    private const int ReclaimBlocksPerRefill = 256;
+
+    private readonly PageHeap _heap;
+
+    // Per size class, the slabs that have room.
+    private readonly Slab** _available = (Slab**)NativeMemory.AllocZeroed(SizeClasses.Count, (nuint)sizeof(Slab*));
+
+    // A lock-free stack of this allocator's blocks that others have freed, on a cache line of its own.
+    private readonly nint* _inbox = (nint*)NativeMemory.AlignedAlloc(CacheLineBytes, CacheLineBytes);
+    private byte* _reclaiming;
+    private long _netBytes;
+
+    /// <summary>Use <see cref="PageHeap.CreateAllocator"/>.</summary>
+    public Allocator(PageHeap heap)
+    {
+        _heap = heap;
+        *_inbox = 0;
+    }
+
+    /// <summary>Bytes allocated here less bytes freed here. Only the sum over a heap's allocators is meaningful.</summary>
+    public long NetBytes => Volatile.Read(ref _netBytes);
+
+    /// <summary>Whether <see cref="Reclaim"/> has work. Safe to ask from any thread.</summary>
+    public bool HasBlocksToReclaim => _reclaiming is not null || Volatile.Read(ref *_inbox) != 0;
+
+    /// <summary>The bytes that may be used at <paramref name="block"/>: at least what was asked for.</summary>
+    public static long SizeOf(void* block) => Slab.Of(block)->BlockBytes;
+
+    /// <summary>The <see cref="SizeOf"/> that a request for <paramref name="bytes"/> gets.</summary>
+    public static long RoundUp(long bytes) => bytes <= SizeClasses.LargestBytes
+        ? SizeClasses.BytesOf(SizeClasses.For((int)bytes))
+        : (bytes + PageHeap.PageBytes - 1) & -PageHeap.PageBytes;
+
+    /// <summary>Returns uninitialised memory.</summary>
+    public byte* Allocate(long bytes)
+    {
+        if ((ulong)bytes > SizeClasses.LargestBytes) return AllocateLarge(bytes);
+
+        int sizeClass = SizeClasses.For((int)bytes);
+        Slab* slab = _available[sizeClass];
+        if (slab is null) slab = Refill(sizeClass);
+
+        byte* block = slab->FreeBlocks;
+        if (block is not null) slab->FreeBlocks = *(byte**)block;
+        else block = Slab.FirstBlock(slab) + slab->CarvedBlocks++ * slab->BlockBytes;
+        if (++slab->UsedBlocks == slab->Capacity) Unlink(slab);
+        _netBytes += slab->BlockBytes;
+        return block;
+    }
+
+    public byte* AllocateZeroed(long bytes)
+    {
+        byte* block = Allocate(bytes);
+        NativeMemory.Clear(block, (nuint)bytes);
+        return block;
+    }
+
+    /// <summary>Resizes a block, or allocates if it is null, keeping as much content as fits. The block may move.</summary>
+    public byte* Reallocate(void* block, long bytes)
+    {
+        if (block is null) return Allocate(bytes);
+        long size = SizeOf(block);
+        // Tolerating some slack stops a value that hovers at a class boundary from moving on every change.
+        if (bytes <= size && RoundUp(bytes) >= size - size / 4) return (byte*)block;
+        byte* moved = Allocate(bytes);
+        NativeMemory.Copy(block, moved, (nuint)Math.Min(size, bytes));
+        Free(block);
+        return moved;
+    }
+
+    /// <summary>Frees a block of any allocator of the heap. Null is ignored.</summary>
+    public void Free(void* block)
+    {
+        if (block is null) return;
+        Slab* slab = Slab.Of(block);
+        _netBytes -= slab->BlockBytes;
+        if (slab->OwnerInbox == _inbox) FreeOwned(slab, (byte*)block);
+        else FreeForeign(slab, block);
+    }
+
+    /// <summary>Takes back up to <paramref name="maxBlocks"/> blocks that other allocators have freed.</summary>
+    public void Reclaim(int maxBlocks)
+    {
+        for (; maxBlocks > 0 && HasBlocksToReclaim; maxBlocks--)
+        {
+            if (_reclaiming is null) _reclaiming = (byte*)Interlocked.Exchange(ref *_inbox, 0);
+            byte* block = _reclaiming;
+            _reclaiming = *(byte**)block;
+            FreeOwned(Slab.Of(block), block);
+        }
+    }
+
+    /// <summary>Gives the heap the empty slabs that are kept to serve the next allocation quickly.</summary>
+    public void ReleaseSpareSlabs()
+    {
+        for (int sizeClass = 0; sizeClass < SizeClasses.Count; sizeClass++)
+        {
+            Slab* slab = _available[sizeClass];
+            if (slab is not null && slab->UsedBlocks == 0) Release(slab);
+        }
+    }
+
+    /// <summary>For the heap, as it is disposed.</summary>
+    public void FreeBookkeeping()
+    {
+        NativeMemory.Free(_available);
+        NativeMemory.AlignedFree(_inbox);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void FreeOwned(Slab* slab, byte* block)
+    {
+        *(byte**)block = slab->FreeBlocks;
+        slab->FreeBlocks = block;
+        if (slab->UsedBlocks-- == slab->Capacity) Link(slab);
+        bool onlySlabWithRoom = slab->Next is null && slab->Previous is null;
+        if (slab->UsedBlocks == 0 && !onlySlabWithRoom) Release(slab);
+    }
+
+    private void FreeForeign(Slab* slab, void* block)
+    {
+        if (slab->SizeClass == Slab.Oversized)
+        {
+            _heap.UnmapOversized(slab);
+        }
+        else if (slab->SizeClass == Slab.WholeRun)
+        {
+            _heap.GiveRun(slab);
+        }
+        else
+        {
+            ref nint inbox = ref *slab->OwnerInbox;
+            nint head;
+            do *(nint*)block = head = Volatile.Read(ref inbox);
+            while (Interlocked.CompareExchange(ref inbox, (nint)block, head) != head);
+        }
+    }
+
+    private byte* AllocateLarge(long bytes)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegative(bytes);
+        bytes = RoundUp(bytes);
+        Slab* slab;
+        if (bytes > PageHeap.LargestRunBytes)
+        {
+            slab = _heap.MapOversized(bytes);
+        }
+        else
+        {
+            slab = _heap.TakeRun((int)(bytes / PageHeap.PageBytes));
+            slab->SizeClass = Slab.WholeRun;
+            slab->BlockBytes = bytes;
+        }
+        _netBytes += bytes;
+        return Slab.FirstBlock(slab);
+    }
+
+    private Slab* Refill(int sizeClass)
+    {
+        Reclaim(ReclaimBlocksPerRefill);
+        if (_available[sizeClass] is not null) return _available[sizeClass];
+
+        Slab* slab = _heap.TakeRun(SizeClasses.PagesPerSlab(sizeClass));
+        slab->OwnerInbox = _inbox;
+        slab->SizeClass = (byte)sizeClass;
+        slab->BlockBytes = SizeClasses.BytesOf(sizeClass);
+        slab->Capacity = (ushort)(slab->PageCount * PageHeap.PageBytes / slab->BlockBytes);
+        Link(slab);
+        return slab;
+    }
+
+    private void Release(Slab* slab)
+    {
+        Unlink(slab);
+        _heap.GiveRun(slab);
+    }
+
+    private void Link(Slab* slab)
+    {
+        Slab* first = _available[slab->SizeClass];
+        // A spare is only ever kept at the head of its list, where ReleaseSpareSlabs looks.
+        if (first is not null && first->UsedBlocks == 0)
+        {
+            Release(first);
+            first = _available[slab->SizeClass];
+        }
+        slab->Previous = null;
+        slab->Next = first;
+        if (first is not null) first->Previous = slab;
+        _available[slab->SizeClass] = slab;
+    }
+
+    private void Unlink(Slab* slab)
+    {
+        if (slab->Next is not null) slab->Next->Previous = slab->Previous;
+        if (slab->Previous is not null) slab->Previous->Next = slab->Next;
+        else _available[slab->SizeClass] = slab->Next;
+    }
+}

@@ -1,0 +1,11 @@
+using System.IO.Hashing;
+
+namespace Threaded.Storage.Tables;
+
+internal static class KeyHash
+{
+    // Random per process, so that nobody can prepare keys that collide.
+    private static readonly long Seed = BitConverter.ToInt64(Guid.NewGuid().ToByteArray()) ^ Random.Shared.NextInt64();
+
+    public static ulong Of(ReadOnlySpan<byte> key) => XxHash3.HashToUInt64(key, Seed);
+}
