@@ -1,0 +1,119 @@
+using System.Collections.Concurrent;
+using System.Net.Sockets;
+using Threaded.Protocol;
+
+namespace Threaded.Io;
+
+/// <summary>
+/// An IO thread. Each pass polls the transport, runs posted work and due timers, tells the handlers of active connections,
+/// and ends with <see cref="PassEnding"/>. Other threads reach it only through <see cref="Post"/>.
+/// </summary>
+internal sealed class IoLoop : IDisposable
+{
+    private readonly Thread _thread;
+    private readonly ConcurrentQueue<Action> _posted = new();
+    private readonly Queue<Connection> _ready = new();
+    private int _postedCount;
+    private int _sleeping;
+    private bool _stopping;
+
+    /// <summary>Starts the thread, and throws whatever creating the transport on it throws.</summary>
+    public IoLoop(string threadName, Func<ITransport> createTransport)
+    {
+        var started = new TaskCompletionSource();
+        _thread = new Thread(() => Run(createTransport, started)) { Name = threadName, IsBackground = true };
+        _thread.Start();
+        started.Task.GetAwaiter().GetResult();
+    }
+
+    public ITransport Transport { get; private set; } = null!;
+
+    public SegmentPool Segments { get; } = new();
+
+    public ReceiveArrayPool ReceiveArrays { get; } = new();
+
+    public LoopTimers Timers { get; } = new();
+
+    public TrafficCounters Traffic { get; } = new();
+
+    /// <summary>Runs at the end of every pass, to finish work that the handlers gathered.</summary>
+    public Action? PassEnding { get; set; }
+
+    public bool IsCurrentThread => Thread.CurrentThread == _thread;
+
+    /// <summary>Runs <paramref name="work"/> on the loop's thread. Safe from any thread, and ordered for each.</summary>
+    public void Post(Action work)
+    {
+        _posted.Enqueue(work);
+        Interlocked.Increment(ref _postedCount);
+        if (Volatile.Read(ref _sleeping) == 1 && Interlocked.Exchange(ref _sleeping, 0) == 1) Transport.Wake();
+    }
+
+    /// <summary>Takes over a connected socket. Call it on the loop's thread, and set the handler before returning to the loop.</summary>
+    public Connection Attach(Socket socket)
+    {
+        var connection = new Connection(this, socket);
+        Transport.Attach(connection);
+        return connection;
+    }
+
+    /// <summary>Has the connection's handler called soon, as if something had happened on its socket.</summary>
+    public void MarkReady(Connection connection)
+    {
+        if (connection.IsReady) return;
+        connection.IsReady = true;
+        _ready.Enqueue(connection);
+    }
+
+    /// <summary>Runs one pass without sleeping. Long work on the loop's thread calls it to keep other connections served.</summary>
+    public void RunNestedPass() => RunPass(mayWait: false);
+
+    /// <summary>Runs what was posted, closes every connection and ends the thread.</summary>
+    public void Dispose()
+    {
+        Post(() => _stopping = true);
+        _thread.Join();
+    }
+
+    private void Run(Func<ITransport> createTransport, TaskCompletionSource started)
+    {
+        try
+        {
+            Transport = createTransport();
+        }
+        catch (Exception failure)
+        {
+            started.SetException(failure);
+            return;
+        }
+        started.SetResult();
+        using (Transport)
+        {
+            while (!_stopping) RunPass(mayWait: true);
+            Transport.Poll(0);
+        }
+    }
+
+    private void RunPass(bool mayWait)
+    {
+        // Announcing sleep before the last look at the queue means that a poster either is seen or sees the announcement.
+        mayWait &= _ready.Count == 0;
+        if (mayWait) Interlocked.Exchange(ref _sleeping, 1);
+        Transport.Poll(mayWait && Volatile.Read(ref _postedCount) == 0 ? Timers.MillisecondsToNext : 0);
+        Volatile.Write(ref _sleeping, 0);
+
+        // Work added during the pass waits for the next one, so that nothing can starve the sockets.
+        for (int count = Volatile.Read(ref _postedCount); count > 0 && _posted.TryDequeue(out Action? work); count--)
+        {
+            Interlocked.Decrement(ref _postedCount);
+            work();
+        }
+        Timers.RunDue();
+        for (int count = _ready.Count; count > 0 && _ready.TryDequeue(out Connection? connection); count--)
+        {
+            connection.IsReady = false;
+            if (!connection.IsClosed) connection.Handler?.OnActivity();
+        }
+        PassEnding?.Invoke();
+    }
+}
