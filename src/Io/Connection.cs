@@ -24,7 +24,14 @@ internal sealed class Connection
         Input = new ReceiveBuffer(loop.ReceiveArrays);
         Output = new ByteChain(loop.Segments);
         LocalEndPoint = socket.LocalEndPoint;
-        RemoteEndPoint = socket.RemoteEndPoint;
+        try
+        {
+            RemoteEndPoint = socket.RemoteEndPoint;
+        }
+        catch (SocketException)
+        {
+            // The peer has already reset the connection, which the first read reports.
+        }
     }
 
     public IoLoop Loop { get; }
@@ -41,6 +48,9 @@ internal sealed class Connection
 
     /// <summary>Append, then <see cref="Flush"/>. Only the transport removes bytes.</summary>
     public ByteChain Output { get; }
+
+    /// <summary>For the transport's own use: the bytes to put on the socket.</summary>
+    public ByteChain WireOutput => Output;
 
     /// <summary>The peer will send no more, though it may still read.</summary>
     public bool InputEnded { get; private set; }
