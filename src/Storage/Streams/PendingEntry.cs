@@ -1,0 +1,14 @@
+namespace Threaded.Storage.Streams;
+
+/// <summary>An entry that a group has delivered and that nobody has acknowledged. Ordered by ID.</summary>
+internal struct PendingEntry(StreamId id) : IComparable<PendingEntry>
+{
+    public readonly StreamId Id = id;
+
+    /// <summary>Unix milliseconds.</summary>
+    public long DeliveryTime;
+    public long DeliveryCount;
+    public Named<Consumer> Owner;
+
+    public readonly int CompareTo(PendingEntry other) => Id.CompareTo(other.Id);
+}
