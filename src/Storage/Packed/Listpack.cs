@@ -180,6 +180,37 @@ internal unsafe struct Listpack
         return EntryOrNone(offset);
     }
 
+    /// <summary>Deletes up to <paramref name="limit"/> entries that equal <paramref name="wanted"/>, and returns how many.</summary>
+    public int DeleteMatches(Allocator allocator, Element wanted, long limit, bool fromLast)
+    {
+        int deleted = 0;
+        for (int offset = fromLast ? Last : First; offset != None && deleted < limit;)
+        {
+            int following = fromLast ? Previous(offset) : Next(offset);
+            if (Read(offset).TextEquals(wanted))
+            {
+                int next = Delete(allocator, offset);
+                if (!fromLast) following = next;
+                deleted++;
+            }
+            offset = following;
+        }
+        return deleted;
+    }
+
+    /// <summary>
+    /// Prepends without moving the other entries, by growing into the bytes before <see cref="Address"/>, which the caller
+    /// owns. While the address is not the start of its block, the listpack may be read, but not reallocated or freed.
+    /// </summary>
+    public void SlideInFirst(Element element, int entryBytes)
+    {
+        SlideHeader(-entryBytes, 1);
+        ListpackEntry.Write(ref _bytes[HeaderBytes], element);
+    }
+
+    /// <summary>Deletes the first entries, but not all, by moving the header over them. See <see cref="SlideInFirst"/>.</summary>
+    public void SlideOffFirst(int entries) => SlideHeader(Skip(HeaderBytes, entries) - HeaderBytes, -entries);
+
     // Neighbouring members tend to share a prefix, so the last byte tells them apart soonest.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static bool AreEqual(ReadOnlySpan<byte> left, ReadOnlySpan<byte> right) =>
@@ -194,6 +225,14 @@ internal unsafe struct Listpack
         for (int offset = start; offset != None; offset = Next(offset)) count++;
         if (start == HeaderBytes && count < UnknownCount) RecordedCount = (ushort)count;
         return count;
+    }
+
+    private void SlideHeader(int bytes, int addedEntries)
+    {
+        int size = ByteSize - bytes, count = Count + addedEntries;
+        _bytes += bytes;
+        *(int*)_bytes = size;
+        RecordedCount = (ushort)Math.Min(count, UnknownCount);
     }
 
     /// <summary>Turns <paramref name="oldBytes"/> at an offset into room for <paramref name="newBytes"/>, and returns the room.</summary>
