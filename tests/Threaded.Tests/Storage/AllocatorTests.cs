@@ -1,0 +1,140 @@
+using System.Collections.Concurrent;
+using Threaded.Storage.Memory;
+
+namespace Threaded.Tests.Storage;
+
+public sealed unsafe class AllocatorTests : HeapTest
+{
+    [Fact]
+    public void Size_classes_are_ordered_and_waste_at_most_an_eighth()
+    {
+        for (int bytes = 1; bytes <= SizeClasses.LargestBytes; bytes++)
+        {
+            int sizeClass = SizeClasses.For(bytes), size = SizeClasses.BytesOf(sizeClass);
+            Assert.True(sizeClass < SizeClasses.Count && size >= bytes && size - bytes <= Math.Max(7, bytes / 8));
+            Assert.True(sizeClass == 0 || SizeClasses.BytesOf(sizeClass - 1) < bytes);
+        }
+    }
+
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    public void Blocks_keep_their_content_whichever_allocator_resizes_or_frees_them(int seed)
+    {
+        var random = new Random(seed);
+        Allocator[] allocators = [Allocator, Heap.CreateAllocator(), Heap.CreateAllocator()];
+        var live = new List<Block>();
+        long expectedBytes = 0;
+        for (int step = 0; step < 20_000 || live.Count > 0; step++)
+        {
+            Allocator allocator = allocators[random.Next(allocators.Length)];
+            bool allocating = step < 20_000 && (live.Count == 0 || random.Next(5) < 3);
+            Block old = default;
+            if (!allocating || (live.Count > 0 && random.Next(4) == 0))
+            {
+                int index = random.Next(live.Count);
+                old = live[index];
+                live[index] = live[^1];
+                live.RemoveAt(live.Count - 1);
+                expectedBytes -= Allocator.SizeOf((void*)old.Address);
+                Assert.True(old.IsIntact);
+            }
+            if (allocating) expectedBytes += Resize(allocator, old, RandomSize(random), (byte)step, live);
+            else allocator.Free((void*)old.Address);
+            Assert.Equal(expectedBytes, Heap.UsedBytes);
+        }
+        AssertDrains(allocators);
+    }
+
+    [Fact]
+    public void Sizes_that_are_multiples_of_a_cache_line_are_aligned_to_one()
+    {
+        for (int bytes = 64; bytes <= 16 * 1024; bytes += 64)
+        {
+            for (int i = 0; i < 3; i++) Assert.Equal(0, (nint)Allocator.Allocate(bytes) % 64);
+        }
+    }
+
+    [Fact]
+    public void Other_threads_may_free_while_the_owner_allocates()
+    {
+        using var handedOver = new BlockingCollection<Block[]>(boundedCapacity: 8);
+        Allocator[] others = [Heap.CreateAllocator(), Heap.CreateAllocator()];
+        int damaged = 0;
+        Thread[] freeing = [.. others.Select(other => new Thread(() => Interlocked.Add(ref damaged, FreeAll(other, handedOver))))];
+        foreach (Thread thread in freeing) thread.Start();
+        var random = new Random(3);
+        for (int batch = 0; batch < 300; batch++)
+        {
+            var blocks = new List<Block>();
+            for (int i = 0; i < 300; i++) Resize(Allocator, default, random.Next(1, 200), (byte)i, blocks);
+            handedOver.Add([.. blocks]);
+        }
+        handedOver.CompleteAdding();
+        foreach (Thread thread in freeing) thread.Join();
+        Assert.Equal(0, damaged);
+        AssertDrains([Allocator]);
+    }
+
+    [Fact]
+    public void Pages_return_to_the_system_after_staying_free_for_a_whole_sweep()
+    {
+        var blocks = new List<Block>();
+        for (int i = 0; i < 10_000; i++) Resize(Allocator, default, 1000, (byte)i, blocks);
+        Block survivor = blocks[5000];
+        long peak = Heap.ActiveBytes;
+        foreach (Block block in blocks.Where(block => block != survivor)) Allocator.Free((void*)block.Address);
+        Allocator.ReleaseSpareSlabs();
+
+        Assert.InRange(Heap.ActiveBytes, PageHeap.PageBytes, 2 * PageHeap.PageBytes);
+        Assert.Equal([0, peak - Heap.ActiveBytes, 0], new[] { Heap.ReleaseIdlePages(), Heap.ReleaseIdlePages(), Heap.ReleaseIdlePages() });
+        Assert.True(survivor.IsIntact);
+        Assert.False(new Span<byte>(Allocator.AllocateZeroed(500_000), 500_000).ContainsAnyExcept((byte)0));
+    }
+
+    private static int RandomSize(Random random) => random.Next(1000) switch
+    {
+        0 => random.Next(PageHeap.LargestRunBytes - 2, PageHeap.LargestRunBytes + 3) * random.Next(1, 6),
+        < 20 => random.Next(2 * SizeClasses.LargestBytes),
+        < 200 => random.Next(5000),
+        _ => random.Next(130),
+    };
+
+    private static long Resize(Allocator allocator, Block old, int bytes, byte fill, List<Block> live)
+    {
+        var address = (nint)allocator.Reallocate((void*)old.Address, bytes);
+        Assert.True(new Block(address, Math.Min(bytes, old.Bytes), old.Fill).IsIntact);
+        long size = Allocator.SizeOf((void*)address);
+        Assert.True(address % 8 == 0 && size >= bytes && (old.Address != 0 || size == Allocator.RoundUp(bytes)));
+        new Span<byte>((void*)address, (int)size).Fill(fill);
+        live.Add(new Block(address, (int)size, fill));
+        return size;
+    }
+
+    /// <summary>Returns how many blocks were damaged.</summary>
+    private static int FreeAll(Allocator allocator, BlockingCollection<Block[]> batches)
+    {
+        int damaged = 0;
+        foreach (Block block in batches.GetConsumingEnumerable().SelectMany(batch => batch))
+        {
+            if (!block.IsIntact) damaged++;
+            allocator.Free((void*)block.Address);
+        }
+        return damaged;
+    }
+
+    private void AssertDrains(Allocator[] allocators)
+    {
+        foreach (Allocator allocator in allocators)
+        {
+            allocator.Reclaim(int.MaxValue);
+            allocator.ReleaseSpareSlabs();
+        }
+        Assert.Equal((0, 0), (Heap.UsedBytes, Heap.ActiveBytes));
+    }
+
+    private readonly record struct Block(nint Address, int Bytes, byte Fill)
+    {
+        public bool IsIntact => !new ReadOnlySpan<byte>((void*)Address, Bytes).ContainsAnyExcept(Fill);
+    }
+}
