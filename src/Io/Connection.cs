@@ -1,5 +1,8 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Net;
+using System.Net.Security;
 using System.Net.Sockets;
+using Threaded.Io.Tls;
 using Threaded.Protocol;
 
 namespace Threaded.Io;
@@ -7,14 +10,19 @@ namespace Threaded.Io;
 /// <summary>The application's side of a connection.</summary>
 internal interface IConnectionHandler
 {
-    /// <summary>Called on the loop's thread after bytes arrived, the input ended, the connection broke, or a watched output shrank.</summary>
+    /// <summary>
+    /// Called on the loop's thread after bytes arrived, the input ended, the connection broke, or a watched output shrank.
+    /// </summary>
     void OnActivity();
 }
 
 /// <summary>A connected socket with its buffers. Everything here belongs to the thread of <see cref="Loop"/>.</summary>
+[SuppressMessage("Design", "CA1001", Justification = "Close releases everything, and the loop closes what is left.")]
 internal sealed class Connection
 {
     private bool _receiving = true;
+    private bool _inputOverflowed;
+    private TlsSession? _tls;
 
     /// <summary>Use <see cref="IoLoop.Attach"/>.</summary>
     public Connection(IoLoop loop, Socket socket)
@@ -22,7 +30,7 @@ internal sealed class Connection
         Loop = loop;
         Socket = socket;
         Input = new ReceiveBuffer(loop.ReceiveArrays);
-        Output = new ByteChain(loop.Segments);
+        WireOutput = Output = new ByteChain(loop.Segments);
         LocalEndPoint = socket.LocalEndPoint;
         try
         {
@@ -49,16 +57,21 @@ internal sealed class Connection
     /// <summary>Append, then <see cref="Flush"/>. Only the transport removes bytes.</summary>
     public ByteChain Output { get; }
 
-    /// <summary>For the transport's own use: the bytes to put on the socket.</summary>
-    public ByteChain WireOutput => Output;
-
     /// <summary>The peer will send no more, though it may still read.</summary>
     public bool InputEnded { get; private set; }
 
     /// <summary>Nothing more can be sent or received.</summary>
     public bool IsBroken { get; private set; }
 
+    /// <summary>Why the connection broke, fit for a log.</summary>
+    public string? FailureReason { get; private set; }
+
     public bool IsClosed { get; private set; }
+
+    public bool IsTls => _tls is not null;
+
+    /// <summary>TLS was started and its handshake has not succeeded. The handler is called when it ends, either way.</summary>
+    public bool IsHandshaking => _tls is { IsEstablished: false };
 
     /// <summary>While set, the handler also hears of progress in sending.</summary>
     public bool WatchOutput { get; set; }
@@ -73,9 +86,28 @@ internal sealed class Connection
     /// <summary>For the loop's own use: the connection is in its ready queue.</summary>
     public bool IsReady { get; set; }
 
+    /// <summary>For the transport's own use: the bytes to put on the socket.</summary>
+    public ByteChain WireOutput { get; private set; }
+
+    /// <summary>
+    /// For the transport's own use: there is more to do once <see cref="WireOutput"/> is sent, so the loop must not sleep.
+    /// </summary>
+    public bool AwaitsSendProgress => WatchOutput || _tls is { HasUnencryptedOutput: true };
+
+    /// <summary>
+    /// Makes this the server's side of a TLS connection. Call it straight after attaching. <see cref="Input"/> and
+    /// <see cref="Output"/> hold plaintext, output waits for the handshake, and a failure breaks the connection.
+    /// </summary>
+    public void StartTls(SslServerAuthenticationOptions options) => StartTls(ssl => ssl.AuthenticateAsServerAsync(options));
+
+    /// <summary>The same for the client's side.</summary>
+    public void StartTls(SslClientAuthenticationOptions options) => StartTls(ssl => ssl.AuthenticateAsClientAsync(options));
+
     public void Flush()
     {
-        if (!Output.IsEmpty && !IsBroken && !IsClosed) Loop.Transport.Send(this);
+        if (Output.IsEmpty || IsBroken || IsClosed) return;
+        if (_tls is null) Loop.Transport.Send(this);
+        else _tls.Flush();
     }
 
     public void SetReceiving(bool receiving)
@@ -90,19 +122,60 @@ internal sealed class Connection
     {
         if (IsClosed) return;
         IsClosed = true;
+        _tls?.Dispose();
         Loop.Transport.Close(this);
+        Output.Clear();
+    }
+
+    /// <summary>For the loop's own use: tells the handler what has happened.</summary>
+    public void RaiseActivity()
+    {
+        _tls?.Process();
+        Handler?.OnActivity();
     }
 
     public void OnReceived(ReadOnlySpan<byte> bytes)
     {
-        BytesReceived += bytes.Length;
-        Loop.Traffic.CountRead(bytes.Length);
-        if (!IsBroken && !Input.TryAppend(bytes)) IsBroken = true;
+        if (_tls is null) AddInput(bytes);
+        else _tls.OnReceived(bytes);
         Loop.MarkReady(this);
     }
 
-    /// <summary>The kernel has taken <paramref name="count"/> bytes from the front of <see cref="Output"/>.</summary>
+    /// <summary>The kernel has taken <paramref name="count"/> bytes from the front of <see cref="WireOutput"/>.</summary>
     public void OnSent(int count)
+    {
+        if (_tls is null) CompleteOutput(count);
+        else _tls.OnSent(count);
+    }
+
+    public void OnInputEnded()
+    {
+        if (_tls is null) EndInput();
+        else _tls.OnInputEnded();
+        Loop.MarkReady(this);
+    }
+
+    public void OnBroken(string reason)
+    {
+        if (IsBroken || IsClosed) return;
+        InputEnded = IsBroken = true;
+        FailureReason = reason;
+        Loop.MarkReady(this);
+    }
+
+    /// <summary>For the TLS session's own use, as are <see cref="EndInput"/> and <see cref="CompleteOutput"/>.</summary>
+    public void AddInput(ReadOnlySpan<byte> plaintext)
+    {
+        BytesReceived += plaintext.Length;
+        Loop.Traffic.CountRead(plaintext.Length);
+        if (_inputOverflowed || IsClosed || Input.TryAppend(plaintext)) return;
+        _inputOverflowed = true;
+        OnBroken("The input buffer is full");
+    }
+
+    public void EndInput() => InputEnded = true;
+
+    public void CompleteOutput(int count)
     {
         BytesSent += count;
         Loop.Traffic.CountWrite(count);
@@ -110,15 +183,11 @@ internal sealed class Connection
         if (WatchOutput) Loop.MarkReady(this);
     }
 
-    public void OnInputEnded()
+    private void StartTls(Func<SslStream, Task> handshake)
     {
-        InputEnded = true;
-        Loop.MarkReady(this);
-    }
-
-    public void OnBroken()
-    {
-        InputEnded = IsBroken = true;
-        Loop.MarkReady(this);
+        _tls = new TlsSession(this);
+        WireOutput = _tls.CipherOutput;
+        _tls.Start(handshake);
+        _tls.Flush();
     }
 }

@@ -10,7 +10,9 @@ internal interface ITransport : IDisposable
     /// <summary>Takes over the connection's socket and starts receiving.</summary>
     void Attach(Connection connection);
 
-    /// <summary>Submits queued work, waits up to <paramref name="timeoutMs"/> (-1: no limit) for an event, and reports all that are ready.</summary>
+    /// <summary>
+    /// Submits queued work, waits up to <paramref name="timeoutMs"/> (-1: no limit) for an event, and reports all that are ready.
+    /// </summary>
     void Poll(int timeoutMs);
 
     /// <summary>Ends the current or the next <see cref="Poll"/>. Safe from any thread, also after disposal.</summary>

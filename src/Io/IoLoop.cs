@@ -112,7 +112,7 @@ internal sealed class IoLoop : IDisposable
         for (int count = _ready.Count; count > 0 && _ready.TryDequeue(out Connection? connection); count--)
         {
             connection.IsReady = false;
-            if (!connection.IsClosed) connection.Handler?.OnActivity();
+            if (!connection.IsClosed) connection.RaiseActivity();
         }
         PassEnding?.Invoke();
     }

@@ -121,7 +121,8 @@ internal sealed class Listener : IDisposable
             }
             catch (SocketException failure)
             {
-                if (_stopping || failure.SocketErrorCode is SocketError.WouldBlock or SocketError.ConnectionAborted or SocketError.ConnectionReset)
+                if (_stopping
+                    || failure.SocketErrorCode is SocketError.WouldBlock or SocketError.ConnectionAborted or SocketError.ConnectionReset)
                     continue;
                 if (Environment.TickCount64 >= nextWarningAt)
                 {

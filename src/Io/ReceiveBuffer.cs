@@ -33,7 +33,9 @@ internal sealed class ReceiveBuffer(ReceiveArrayPool pool)
         if (!_leased) RecycleIfEmpty();
     }
 
-    /// <summary>Until <see cref="EndLease"/>, bytes in the current <see cref="Array"/> stay in place, so another thread may read them.</summary>
+    /// <summary>
+    /// Until <see cref="EndLease"/>, bytes in the current <see cref="Array"/> stay in place, so another thread may read them.
+    /// </summary>
     public void Lease() => _leased = true;
 
     public void EndLease()

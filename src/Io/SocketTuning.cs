@@ -8,7 +8,9 @@ internal static class SocketTuning
     private const int Probes = 3;
     private const int LongestIdleSeconds = 32767;
 
-    /// <summary>Probes a peer that was silent for <paramref name="seconds"/>, and gives up after as long again. 0 turns probing off.</summary>
+    /// <summary>
+    /// Probes a peer that was silent for <paramref name="seconds"/>, and gives up after as long again. 0 turns probing off.
+    /// </summary>
     public static void SetKeepAlive(Socket socket, int seconds)
     {
         TrySet(socket, SocketOptionLevel.Socket, SocketOptionName.KeepAlive, seconds > 0 ? 1 : 0);

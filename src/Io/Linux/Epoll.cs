@@ -10,6 +10,7 @@ internal enum EpollEvents : uint
     Writable = 4,
     Error = 8,
     HangUp = 16,
+    PeerClosed = 0x2000,
     EdgeTriggered = 1u << 31,
 }
 
@@ -26,7 +27,9 @@ internal sealed unsafe class Epoll : IDisposable
     private readonly int _descriptor = Errno.Check(Libc.EpollCreate(Libc.CloseOnExec), "epoll_create1");
     private readonly uint[] _events = new uint[MaxEvents * EventWords];
 
-    /// <summary>Changes what is watched. A descriptor watched for nothing leaves the set, where a hang-up would report it without end.</summary>
+    /// <summary>
+    /// Changes what is watched. A descriptor watched for nothing leaves the set, where a hang-up would report it without end.
+    /// </summary>
     public bool TryWatch(int descriptor, int token, EpollEvents before, EpollEvents after)
     {
         uint* watched = stackalloc uint[] { (uint)after, 0, 0, 0 };

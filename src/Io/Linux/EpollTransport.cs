@@ -59,15 +59,18 @@ internal sealed class EpollTransport : ITransport
         if (!link.Watches(EpollEvents.Writable)) SendSome(link);
     }
 
-    public void SetReceiving(Connection connection, bool receiving) =>
-        SetWatched((Link)connection.TransportState!, EpollEvents.Readable, receiving && !connection.InputEnded);
+    public void SetReceiving(Connection connection, bool receiving)
+    {
+        var link = (Link)connection.TransportState!;
+        SetWatched(link, EpollEvents.Readable, receiving && !link.InputEnded);
+    }
 
     public void Close(Connection connection)
     {
         var link = (Link)connection.TransportState!;
         Watch(link, EpollEvents.None);
         _links.Remove(link.Slot);
-        if (!connection.InputEnded) SocketCalls.DiscardInput(link.Descriptor);
+        if (!link.InputEnded) SocketCalls.DiscardInput(link.Descriptor);
         connection.Socket.Dispose();
         connection.WireOutput.Clear();
     }
@@ -88,12 +91,13 @@ internal sealed class EpollTransport : ITransport
         }
         else if (result == 0)
         {
+            link.InputEnded = true;
             SetWatched(link, EpollEvents.Readable, false);
             link.Connection.OnInputEnded();
         }
         else if (!Errno.IsTransient(-result))
         {
-            Break(link);
+            Break(link, -result);
         }
     }
 
@@ -103,26 +107,28 @@ internal sealed class EpollTransport : ITransport
         int result = connection.WireOutput.IsEmpty ? 0 : SocketCalls.Send(link.Descriptor, connection.WireOutput);
         if (result < 0 && !Errno.IsTransient(-result))
         {
-            Break(link);
+            Break(link, -result);
             return;
         }
         if (result > 0) connection.OnSent(result);
         SetWatched(link, EpollEvents.Writable, !connection.WireOutput.IsEmpty);
     }
 
-    private void Break(Link link)
+    private void Break(Link link, int error)
     {
+        link.InputEnded = true;
         Watch(link, EpollEvents.None);
-        link.Connection.OnBroken();
+        link.Connection.OnBroken(Errno.Describe(error));
     }
 
-    private void SetWatched(Link link, EpollEvents events, bool wanted) => Watch(link, wanted ? link.Watched | events : link.Watched & ~events);
+    private void SetWatched(Link link, EpollEvents events, bool wanted) =>
+        Watch(link, wanted ? link.Watched | events : link.Watched & ~events);
 
     private void Watch(Link link, EpollEvents events)
     {
         if (events == link.Watched) return;
         if (_epoll.TryWatch(link.Descriptor, link.Slot, link.Watched, events)) link.Watched = events;
-        else link.Connection.OnBroken();
+        else link.Connection.OnBroken(Errno.Describe(Errno.Last));
     }
 
     private sealed class Link(Connection connection)
@@ -131,6 +137,7 @@ internal sealed class EpollTransport : ITransport
         public readonly int Descriptor = (int)connection.Socket.Handle;
         public int Slot;
         public EpollEvents Watched;
+        public bool InputEnded;
 
         public bool Watches(EpollEvents events) => (Watched & events) != 0;
     }

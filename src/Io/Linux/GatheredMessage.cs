@@ -17,17 +17,20 @@ internal unsafe struct GatheredMessage
     [FieldOffset(24)] private nint _vectorCount;
     [FieldOffset(HeaderBytes)] private Vectors _vectors;
 
-    /// <summary>Describes the front of <paramref name="chain"/>.</summary>
-    public static void Fill(GatheredMessage* message, ByteChain chain)
+    /// <summary>Describes the front of <paramref name="chain"/>, and returns how many bytes that is.</summary>
+    public static int Fill(GatheredMessage* message, ByteChain chain)
     {
         new Span<byte>(message, HeaderBytes).Clear();
+        int bytes = 0;
         nint* vector = message->_firstVector = (nint*)&message->_vectors;
         for (Segment? segment = chain.Head; segment is not null && message->_vectorCount < MaxSegments; segment = segment.Next)
         {
             *vector++ = (nint)segment.UnreadAddress;
             *vector++ = segment.Length;
             message->_vectorCount++;
+            bytes += segment.Length;
         }
+        return bytes;
     }
 
     [InlineArray(2 * MaxSegments)]

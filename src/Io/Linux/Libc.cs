@@ -5,13 +5,17 @@ namespace Threaded.Io.Linux;
 /// <summary>Linux's error numbers, as the transports meet them.</summary>
 internal static class Errno
 {
-    public const int Interrupted = 4, WouldBlock = 11, NoMemory = 12, Busy = 16, TimerExpired = 62, NoBuffers = 105, Cancelled = 125;
+    public const int Interrupted = 4, WouldBlock = 11, NoMemory = 12, Busy = 16, InvalidArgument = 22;
+    public const int TimerExpired = 62, NoBuffers = 105, Cancelled = 125;
 
     public static int Last => Marshal.GetLastPInvokeError();
 
     public static bool IsTransient(int error) => error is WouldBlock or Interrupted;
 
-    public static IOException Failure(string call, int error) => new($"{call} failed: {Marshal.GetPInvokeErrorMessage(error)}");
+    public static string Describe(int error) => Marshal.GetPInvokeErrorMessage(error);
+
+    /// <summary>The exception's <see cref="Exception.HResult"/> is the error number.</summary>
+    public static IOException Failure(string call, int error) => new($"{call} failed: {Describe(error)}", error);
 
     /// <summary>Passes on the result of a call that must not fail.</summary>
     public static int Check(int result, string call) => result >= 0 ? result : throw Failure(call, Last);
@@ -21,7 +25,7 @@ internal static class Errno
 internal static unsafe partial class Libc
 {
     public const int CloseOnExec = 0x80000, NonBlocking = 0x800;
-    public const int MessageDontWait = 0x40, MessageNoSignal = 0x4000;
+    public const int MessageDontWait = 0x40, MessageWaitAll = 0x100, MessageNoSignal = 0x4000;
 
     private const string Library = "libc";
 
@@ -33,6 +37,12 @@ internal static unsafe partial class Libc
 
     [LibraryImport(Library, EntryPoint = "sendmsg", SetLastError = true)]
     public static partial nint SendMessage(int descriptor, GatheredMessage* message, int flags);
+
+    [LibraryImport(Library, EntryPoint = "socketpair", SetLastError = true)]
+    public static partial int SocketPair(int family, int type, int protocol, int* descriptors);
+
+    [LibraryImport(Library, EntryPoint = "setsockopt", SetLastError = true)]
+    public static partial int SetSocketOption(int descriptor, int level, int name, void* value, int valueBytes);
 
     [LibraryImport(Library, EntryPoint = "close")]
     public static partial int Close(int descriptor);

@@ -13,7 +13,8 @@ internal static unsafe class SocketCalls
     public static int Send(int descriptor, ByteChain output)
     {
         Segment head = output.Head!;
-        nint sent = head.Next is null ? Libc.Send(descriptor, head.UnreadAddress, head.Length, SendFlags) : SendGathered(descriptor, output);
+        nint sent = head.Next is null
+            ? Libc.Send(descriptor, head.UnreadAddress, head.Length, SendFlags) : SendGathered(descriptor, output);
         return sent >= 0 ? (int)sent : -Errno.Last;
     }
 
@@ -27,7 +28,9 @@ internal static unsafe class SocketCalls
         }
     }
 
-    /// <summary>Closing over unread input resets the connection and drops replies still in the kernel, so that input is read first.</summary>
+    /// <summary>
+    /// Closing over unread input resets the connection and drops replies still in the kernel, so that input is read first.
+    /// </summary>
     public static void DiscardInput(int descriptor)
     {
         Span<byte> sink = stackalloc byte[32 * 1024];

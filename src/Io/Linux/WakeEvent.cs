@@ -2,7 +2,9 @@ using Microsoft.Win32.SafeHandles;
 
 namespace Threaded.Io.Linux;
 
-/// <summary>An eventfd that any thread may signal, even while it is being disposed. Watchers are edge-triggered, so nobody reads it.</summary>
+/// <summary>
+/// An eventfd that any thread may signal, even while it is being disposed. Watchers are edge-triggered, so nobody reads it.
+/// </summary>
 internal sealed class WakeEvent : IDisposable
 {
     private readonly SafeFileHandle _handle;
