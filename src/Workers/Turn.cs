@@ -1,0 +1,49 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using System.Threading.Channels;
+
+namespace Threaded.Workers;
+
+/// <summary>
+/// The right to touch one shard, and the mailbox of jobs that wait for it, first come first served. One counter holds the
+/// number of claimants, holder included. A waiter enters the mailbox before it is counted, so whoever sees a count above
+/// one is sure to find a job there, and no wake-up can be lost.
+/// </summary>
+internal sealed class Turn
+{
+    // A client has at most one job, so the number of clients bounds the mailbox.
+    private readonly Channel<Job> _mailbox = Channel.CreateUnbounded<Job>();
+    private PaddedCounter _claimants;
+
+    public int Claimants => Volatile.Read(ref _claimants.Value);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryTake() => Interlocked.CompareExchange(ref _claimants.Value, 1, 0) == 0;
+
+    /// <summary>Joins the mailbox. If the turn fell free meanwhile, returns the job that now holds it, which may be another one.</summary>
+    public Job? Wait(Job job)
+    {
+        _mailbox.Writer.TryWrite(job);
+        return Interlocked.Increment(ref _claimants.Value) == 1 ? Next() : null;
+    }
+
+    /// <summary>Gives up the turn, and returns the waiting job that now holds it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Job? Release() => Interlocked.Decrement(ref _claimants.Value) == 0 ? null : Next();
+
+    /// <summary>For the holder, when <see cref="Claimants"/> is above one: takes a job out of the mailbox without the turn.</summary>
+    public Job Evict()
+    {
+        Interlocked.Decrement(ref _claimants.Value);
+        return Next();
+    }
+
+    private Job Next() => _mailbox.Reader.TryRead(out Job? job) ? job : throw new InvalidOperationException("A counted job is not in the mailbox.");
+
+    [StructLayout(LayoutKind.Explicit, Size = 128)]
+    private struct PaddedCounter
+    {
+        [FieldOffset(64)]
+        public int Value;
+    }
+}
