@@ -104,6 +104,13 @@ internal sealed class ByteChain(SegmentPool pool)
 
     public void Clear() => Consume(Length);
 
+    /// <summary>Empties the chain but keeps a segment, for scratch space that is refilled at once.</summary>
+    public void Rewind()
+    {
+        if (Head is null || Head != _tail) Clear();
+        else Length = Head.Start = Head.End = 0;
+    }
+
     public Position Mark()
     {
         Segment tail = _tail ?? AddSegment();

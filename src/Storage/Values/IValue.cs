@@ -20,6 +20,9 @@ internal interface IValue<TSelf> where TSelf : unmanaged, IValue<TSelf>
 {
     static abstract ValueKind Kind { get; }
 
+    /// <summary>Whether active expiry should visit the key for the sake of elements that expire on their own.</summary>
+    static virtual bool HasExpiringFields(ref TSelf value) => false;
+
     /// <summary>The number of elements.</summary>
     long Count { get; }
 

@@ -1,0 +1,14 @@
+namespace Threaded.Storage.Keys;
+
+/// <summary>A point-in-time snapshot that is part-way through a <see cref="Database"/>. Called under that shard's turn.</summary>
+internal interface IDatabaseSnapshot
+{
+    /// <summary>The record is about to be changed, moved or removed: the last chance to save what it held.</summary>
+    void BeforeChange(Record record, ulong hash);
+
+    /// <summary>The key is new, so it is not part of the snapshot.</summary>
+    void AfterAdd(Record record, ulong hash);
+
+    /// <summary>A flush has taken the database out of its shard. The snapshot now owns it, and must free it when done.</summary>
+    void AdoptFlushed();
+}

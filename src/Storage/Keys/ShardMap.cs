@@ -1,0 +1,30 @@
+using System.Runtime.CompilerServices;
+using Threaded.Protocol;
+using Threaded.Storage.Memory;
+
+namespace Threaded.Storage.Keys;
+
+/// <summary>A server's shards, and which of them owns each hash slot.</summary>
+internal sealed class ShardMap
+{
+    // Short ranges dealt round-robin spread even a narrow band of slots over every shard.
+    private const int SlotsPerRange = 4;
+
+    private readonly byte[] _shardOfRange = new byte[HashSlot.Count / SlotsPerRange];
+
+    public ShardMap(int shardCount, int databaseCount, PageHeap heap)
+    {
+        All = [.. Enumerable.Range(0, shardCount).Select(index => new Shard(index, databaseCount, heap.CreateAllocator()))];
+        DatabaseCount = databaseCount;
+        for (int range = 0; range < _shardOfRange.Length; range++) _shardOfRange[range] = (byte)(range % shardCount);
+    }
+
+    public Shard[] All { get; }
+
+    public int DatabaseCount { get; }
+
+    public int IndexOfSlot(int slot) => _shardOfRange[(uint)slot / SlotsPerRange];
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public int IndexOf(ReadOnlySpan<byte> key) => IndexOfSlot(HashSlot.Of(key));
+}
