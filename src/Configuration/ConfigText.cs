@@ -1,0 +1,35 @@
+using System.Text;
+using Threaded.Protocol;
+
+namespace Threaded.Configuration;
+
+/// <summary>Reads the lines of a config or ACL file, however an editor saved it.</summary>
+internal static class ConfigText
+{
+    /// <summary>Splits at LF, CRLF or CR, after honouring a UTF-8 or UTF-16 byte-order mark. Other bytes are kept as they are.</summary>
+    /// <exception cref="InvalidDataException">The content is not text.</exception>
+    public static string[] Lines(ReadOnlySpan<byte> content)
+    {
+        string text = content switch
+        {
+            [0xEF, 0xBB, 0xBF, ..] => ByteText.Decode(content[3..]),
+            [0xFF, 0xFE, ..] => Encoding.Unicode.GetString(content[2..]),
+            [0xFE, 0xFF, ..] => Encoding.BigEndianUnicode.GetString(content[2..]),
+            _ => ByteText.Decode(content),
+        };
+        if (text.Contains('\0')) throw new InvalidDataException("it contains NUL bytes; save it as UTF-8 text");
+        return text.Split(["\r\n", "\n", "\r"], StringSplitOptions.None);
+    }
+
+    /// <summary>The line's words with quotes and escapes resolved, or null if its quotes are unbalanced.</summary>
+    public static string[]? Words(string line)
+    {
+        byte[] bytes = ByteText.Encode(line);
+        var slices = new SliceList();
+        if (!WordSplitter.TrySplit(bytes, 0, slices)) return null;
+        var words = new string[slices.Count];
+        var arguments = new Arguments(bytes, slices.Range(0, slices.Count));
+        for (int i = 0; i < words.Length; i++) words[i] = arguments.Text(i);
+        return words;
+    }
+}
