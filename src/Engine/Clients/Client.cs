@@ -1,0 +1,113 @@
+using System.Diagnostics;
+
+namespace Threaded.Engine.Clients;
+
+internal enum ClientRole
+{
+    Normal,
+
+    /// <summary>A replica that follows this server.</summary>
+    Replica,
+
+    /// <summary>The link over which this server's primary sends its stream.</summary>
+    Primary,
+
+    /// <summary>The AOF being loaded.</summary>
+    AofLoader,
+}
+
+/// <summary>The states of CLIENT REPLY.</summary>
+internal enum ReplyMode
+{
+    On,
+    Off,
+
+    /// <summary>Set by CLIENT REPLY SKIP: this reply and the next are dropped.</summary>
+    SkipNext,
+    SkipThis,
+}
+
+/// <summary>
+/// What commands know of whoever sends them. It belongs to the thread that runs its current command; other threads may
+/// read it for display, and may use <see cref="Pushes"/>, <see cref="Suspension"/> and <see cref="Kill"/>.
+/// </summary>
+internal sealed class Client
+{
+    private volatile bool _isKilled;
+    private volatile Suspension? _suspension;
+
+    /// <param name="onNews">Asks the client's home thread to look at it again.</param>
+    public Client(ServerContext server, SegmentPool segments, Action onNews)
+    {
+        Id = server.Clients.NextId();
+        Segments = segments;
+        OnNews = onNews;
+        Reply = new RespWriter(segments) { ErrorWritten = server.Statistics.Errors.Count };
+        Pushes = new PushQueue(this);
+        LastActiveTicks = CreatedTicks = Stopwatch.GetTimestamp();
+    }
+
+    public long Id { get; }
+
+    /// <summary>Null for a client inside the server, such as the AOF loader.</summary>
+    public NetworkSession? Session { get; set; }
+
+    /// <summary>The peer's address as CLIENT LIST shows it.</summary>
+    public string Address => Session?.RemoteAddress ?? "";
+
+    public SegmentPool Segments { get; }
+
+    public Action OnNews { get; }
+
+    public RespWriter Reply { get; }
+
+    public PushQueue Pushes { get; }
+
+    /// <summary>Checks that apply to this client alone.</summary>
+    public HookList<ICommandGate> Gates { get; } = Execution.Gates.NewList();
+
+    public ClientAttachments Attachments { get; } = new();
+
+    public ClientRole Role { get; set; }
+
+    /// <summary>Its commands have already happened elsewhere: expiry, limits and refusals do not apply to them.</summary>
+    public bool IsReplaying => Role >= ClientRole.Primary;
+
+    public string? Name { get; set; }
+
+    public int DatabaseIndex { get; set; }
+
+    /// <summary>It has not signed in and needs to, so the parser's tight limits apply.</summary>
+    public bool MustAuthenticate { get; set; }
+
+    public bool NoTouch { get; set; }
+
+    public ReplyMode ReplyMode { get; set; }
+
+    /// <summary>The journal offset after this client's last propagated write: what WAIT and WAITAOF wait for.</summary>
+    public long LastWriteOffset { get; set; }
+
+    public Command? LastCommand { get; set; }
+
+    /// <summary>In <see cref="Stopwatch"/> ticks.</summary>
+    public long CreatedTicks { get; }
+
+    public long LastActiveTicks { get; set; }
+
+    /// <summary>What the client is waiting for, if anything.</summary>
+    public Suspension? Suspension { get => _suspension; set => _suspension = value; }
+
+    /// <summary>No more commands are run, and the connection closes once its replies are sent.</summary>
+    public bool ClosesAfterReply { get; set; }
+
+    public bool IsKilled => _isKilled;
+
+    public bool IsClosing => _isKilled || ClosesAfterReply;
+
+    /// <summary>Drops the connection without sending what is pending. Safe from any thread.</summary>
+    public void Kill()
+    {
+        _isKilled = true;
+        OnNews();
+    }
+}

@@ -1,0 +1,57 @@
+namespace Threaded.Engine.Clients;
+
+/// <summary>A feature's state on one client: a transaction, subscriptions, a user.</summary>
+internal abstract class ClientAttachment
+{
+    /// <summary>RESET: go back to the state of a new connection. Every turn is held.</summary>
+    public virtual void OnReset(Keyspace keyspace)
+    {
+    }
+
+    /// <summary>The connection has closed. Runs on its IO thread with no turn held; use <see cref="TurnAction"/> for any that is needed.</summary>
+    public virtual void OnClosed()
+    {
+    }
+
+    /// <summary>A command was refused before it ran. Its error starts at <paramref name="replyOffset"/> of the client's reply.</summary>
+    public virtual void OnRejected(Command? command, long replyOffset)
+    {
+    }
+}
+
+/// <summary>The attachments of one client, at most one of each type. A client pays only for the features that it uses.</summary>
+internal sealed class ClientAttachments
+{
+    private ClientAttachment[] _items = [];
+
+    /// <summary>Safe from any thread.</summary>
+    public T? Find<T>() where T : ClientAttachment
+    {
+        foreach (ClientAttachment item in _items)
+        {
+            if (item is T match) return match;
+        }
+        return null;
+    }
+
+    public T Add<T>(T attachment) where T : ClientAttachment
+    {
+        _items = [.. _items, attachment];
+        return attachment;
+    }
+
+    public void OnReset(Keyspace keyspace)
+    {
+        foreach (ClientAttachment item in _items) item.OnReset(keyspace);
+    }
+
+    public void OnClosed()
+    {
+        foreach (ClientAttachment item in _items) item.OnClosed();
+    }
+
+    public void OnRejected(Command? command, long replyOffset)
+    {
+        foreach (ClientAttachment item in _items) item.OnRejected(command, replyOffset);
+    }
+}

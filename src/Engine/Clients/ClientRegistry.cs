@@ -1,0 +1,37 @@
+using System.Collections.Concurrent;
+
+namespace Threaded.Engine.Clients;
+
+/// <summary>Has a say in each new connection, on its IO thread, before its first command.</summary>
+internal interface IConnectionPolicy : IService
+{
+    /// <summary>Sets the client up and returns null, or returns the error to turn it away with.</summary>
+    string? Admit(Client client);
+}
+
+/// <summary>The connected clients. Safe from any thread.</summary>
+internal sealed class ClientRegistry
+{
+    private readonly ConcurrentDictionary<long, Client> _byId = new();
+    private long _lastId;
+    private int _count;
+
+    public int Count => Volatile.Read(ref _count);
+
+    /// <summary>Oldest first.</summary>
+    public IEnumerable<Client> All => _byId.Select(entry => entry.Value).OrderBy(client => client.Id);
+
+    public long NextId() => Interlocked.Increment(ref _lastId);
+
+    public Client? Find(long id) => _byId.GetValueOrDefault(id);
+
+    public void Add(Client client)
+    {
+        if (_byId.TryAdd(client.Id, client)) Interlocked.Increment(ref _count);
+    }
+
+    public void Remove(Client client)
+    {
+        if (_byId.TryRemove(client.Id, out _)) Interlocked.Decrement(ref _count);
+    }
+}

@@ -1,0 +1,286 @@
+using System.Runtime.CompilerServices;
+using Threaded.Storage.Tables;
+
+namespace Threaded.Engine.Data;
+
+/// <summary>
+/// The data as one atomic unit of work sees it, and the only way to change it. Look-ups apply expiry and feed statistics and
+/// a running snapshot. Methods that store or remove only move data; <see cref="Changed"/> then tells everyone who must
+/// know. Each thread has its own, which it reuses between <see cref="Begin"/> and <see cref="End"/>.
+/// </summary>
+internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics, SegmentPool segments)
+{
+    private const long ClockNotRead = long.MinValue;
+
+    private readonly Shard[] _shards = server.Shards.All;
+    private readonly AccessClock _accessClock = server.AccessClock;
+    private long _nowMs;
+
+    public ServerContext Server { get; } = server;
+
+    public ThreadStatistics Statistics { get; } = statistics;
+
+    public Effects Effects { get; } = new(segments);
+
+    /// <summary>Keys that were changed while clients were blocked on them.</summary>
+    public Queue<KeyWaiters> ReadyKeys { get; } = new();
+
+    /// <summary>For <see cref="Invocation.FindKeys"/>.</summary>
+    public List<KeyUse> ScratchKeys { get; } = [];
+
+    /// <summary>Null on a background thread.</summary>
+    public CommandThread? Thread { get; init; }
+
+    /// <summary>The holder of the turns.</summary>
+    public Job Job { get; set; } = null!;
+
+    /// <summary>On whose behalf the work runs. Null for the server's own, such as active expiry.</summary>
+    public Client? Client { get; set; }
+
+    /// <summary>Whether look-ups count as use of a key. CLIENT NO-TOUCH turns it off.</summary>
+    private bool Touches => Client is not { NoTouch: true };
+
+    /// <summary>Unix milliseconds. Time stands still from the first reading until the unit ends.</summary>
+    public long NowMs => _nowMs != ClockNotRead ? _nowMs : _nowMs = Server.Clock.GetUtcNow().ToUnixTimeMilliseconds();
+
+    /// <summary>False for a primary's stream and for the AOF, which see every key and say themselves when one is gone.</summary>
+    public bool SeesExpiry => Client is not { IsReplaying: true };
+
+    /// <summary>Whether what has expired may be deleted now, rather than only hidden.</summary>
+    public bool DeletesExpired => Server.ExpiryHolds == ExpiryHolds.None;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Begin()
+    {
+        _nowMs = ClockNotRead;
+        Effects.Reset(record: Server.Journal is not null);
+    }
+
+    /// <summary>Journals the unit's effects, then serves the blocked clients that it made ready. The turns must still be held.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void End()
+    {
+        if (Effects.CommandCount != 0) CommitEffects();
+        if (ReadyKeys.Count != 0) Server.Blocked.ServeReady(this);
+    }
+
+    public void CommitEffects()
+    {
+        if (Effects.CommandCount != 0 && Server.Journal?.Append(Effects) is { } offset) Client?.LastWriteOffset = offset;
+        Effects.Reset(record: Server.Journal is not null);
+    }
+
+    public Key KeyOf(ReadOnlySpan<byte> name, int databaseIndex) => KeyOf(name, KeyHash.Of(name), Server.Shards.IndexOf(name), databaseIndex);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Key KeyOf(ReadOnlySpan<byte> name, ulong hash, int shard, int databaseIndex)
+    {
+        if (!Job.Held.Contains(shard)) ThrowTurnNotHeld();
+        return new Key(name, hash, _shards[shard], databaseIndex);
+    }
+
+    public bool IsExpired(Record record) => record.HasExpiry && record.ExpiresAtMs < NowMs && SeesExpiry;
+
+    /// <summary>Whether setting this expiry time should delete the key at once. A replica or a replay stores it and waits for the DEL.</summary>
+    public bool IsAlreadyDue(long expiresAtMs) => expiresAtMs <= NowMs && SeesExpiry && DeletesExpired;
+
+    /// <summary>Looks a key up for a command that reads it: a hit or a miss, and a use of the key.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Record Read(in Key key) => Read(key, Touches);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Record Read(in Key key, bool touch)
+    {
+        Record record = Peek(key);
+        if (!record.Exists)
+        {
+            Statistics.KeyspaceMisses++;
+            Notify(key, KeyEvent.KeyMiss);
+            return record;
+        }
+        Statistics.KeyspaceHits++;
+        if (touch) _accessClock.StampUse(record);
+        return record;
+    }
+
+    /// <summary>Looks a key up without counting it or marking it used. Expiry applies.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Record Peek(in Key key)
+    {
+        Record record = key.Database.Keys.Find(key.Name, key.Hash);
+        if (!record.Exists || !IsExpired(record)) return record;
+        if (DeletesExpired) Expire(key, record);
+        return default;
+    }
+
+    /// <summary>Looks a key up for a command that may change it. Only a record from here may be changed.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Record Edit(in Key key)
+    {
+        Database database = key.Database;
+        Record record = database.Keys.Find(key.Name, key.Hash);
+        if (!record.Exists) return record;
+        if (IsExpired(record))
+        {
+            Expire(key, record);
+            return default;
+        }
+        database.Snapshot?.BeforeChange(record, key.Hash);
+        if (Touches) _accessClock.StampUse(record);
+        return record;
+    }
+
+    /// <summary>Puts a new record at the key, freeing whatever was there. Follow with <see cref="Changed"/>.</summary>
+    public Record Store(in Key key, Record record) => Store(key, Edit(key), record);
+
+    /// <summary>Stores a collection, which may be empty for the caller to fill. Follow with <see cref="Changed"/>.</summary>
+    public Stored<T> Store<T>(in Key key, in T value) where T : unmanaged, IValue<T> => new(Store(key, Record.New(key.Allocator, key.Name, value, Record.NoExpiry)));
+
+    /// <summary>Makes the key a string, whatever it held. <paramref name="existing"/> is from <see cref="Edit"/>. Follow with <see cref="Changed"/>.</summary>
+    public void SetString(in Key key, Record existing, ReadOnlySpan<byte> value, long expiresAtMs)
+    {
+        if (existing.Exists && existing.Kind == ValueKind.String && existing.HasExpiry == (expiresAtMs != Record.NoExpiry)
+            && existing.TryResizeString(key.Allocator, value.Length, expectGrowth: false))
+        {
+            value.CopyTo(existing.Text);
+            existing.IsEditedString = false;
+            if (existing.HasExpiry) key.Database.SetExpiry(existing, key.Hash, expiresAtMs);
+            return;
+        }
+        var record = Record.NewString(key.Allocator, key.Name, value.Length, expiresAtMs);
+        value.CopyTo(record.Text);
+        Store(key, existing, record);
+    }
+
+    /// <summary>
+    /// Gives a string, or a missing key, a new length and returns its bytes to edit. Its content and expiry stay, and added
+    /// bytes are zero. <paramref name="existing"/> is from <see cref="Edit"/>. Follow with <see cref="Changed"/>.
+    /// </summary>
+    public Span<byte> ResizeString(in Key key, Record existing, int length)
+    {
+        int kept = existing.Exists ? Math.Min(existing.Text.Length, length) : 0;
+        Record record = existing;
+        if (!existing.Exists || !existing.TryResizeString(key.Allocator, length, expectGrowth: true))
+        {
+            record = Record.NewString(key.Allocator, key.Name, length, existing.Exists ? existing.ExpiresAtMs : Record.NoExpiry);
+            if (existing.Exists) existing.Text[..kept].CopyTo(record.Text);
+            Store(key, existing, record);
+        }
+        record.IsEditedString = true;
+        record.Text[kept..].Clear();
+        return record.Text;
+    }
+
+    /// <summary>Sets or clears the expiry of a record from <see cref="Edit"/>, which may move it. Follow with <see cref="Changed"/>.</summary>
+    public static Record SetExpiry(in Key key, Record record, long expiresAtMs) => key.Database.SetExpiry(record, key.Hash, expiresAtMs);
+
+    /// <summary>Deletes the key if it exists, and reports it with the "del" event.</summary>
+    public bool Delete(in Key key) => Delete(key, Server.Settings.LazyFreeServerDel.Value);
+
+    public bool Delete(in Key key, bool lazily)
+    {
+        Record record = Edit(key);
+        if (!record.Exists) return false;
+        Remove(key, record, lazily);
+        Statistics.Changes++;
+        Announce(key, KeyEvent.Del);
+        return true;
+    }
+
+    /// <summary>
+    /// Reports a change: counts it, which has the command propagated, and tells watchers, subscribers and blocked clients.
+    /// A collection left empty is then deleted, so do not use its record afterwards.
+    /// </summary>
+    public void Changed(in Key key, KeyEvent happened, long changes = 1)
+    {
+        Statistics.Changes += changes;
+        Announce(key, happened);
+        // A string is never exhausted and has no fields, so its hot path needs no second look-up.
+        if (happened.Class != EventClass.String) Settle(key);
+    }
+
+    /// <summary>Reports a change that leaves WATCH and cached copies valid, such as to a consumer group.</summary>
+    public void ChangedQuietly(long changes = 1) => Statistics.Changes += changes;
+
+    /// <summary>Publishes an event and nothing else: a command's second event, or one that is no change.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Notify(in Key key, KeyEvent happened)
+    {
+        foreach (IKeyEventListener listener in Server.KeyEventListeners.Items) listener.OnKeyEvent(this, key, happened);
+    }
+
+    /// <summary>
+    /// Reports a change that the server made on the side, such as expiring fields, which is no change of the running command.
+    /// The caller records its effect. A collection left empty is then deleted.
+    /// </summary>
+    public void ChangedOnTheSide(in Key key, KeyEvent happened)
+    {
+        Announce(key, happened);
+        Settle(key);
+    }
+
+    /// <summary>Removes a key on the server's own initiative, as expiry and eviction do, and records the DEL.</summary>
+    public void Discard(in Key key, Record record, KeyEvent cause, bool lazily)
+    {
+        Database database = key.Database;
+        database.Snapshot?.BeforeChange(record, key.Hash);
+        database.Remove(record, key.Hash);
+        Effects.Add(key.DatabaseIndex, lazily ? "UNLINK"u8 : "DEL"u8).Add(key.Name);
+        Announce(key, cause);
+        // Last, because the key's name may be a span of this very record.
+        Server.LazyFreer.Free(record, key.Allocator, lazily);
+    }
+
+    public void Expire(in Key key, Record record)
+    {
+        Statistics.ExpiredKeys++;
+        Discard(key, record, KeyEvent.Expired, Server.Settings.LazyFreeExpire.Value);
+    }
+
+    private static void ThrowTurnNotHeld() => throw new InvalidOperationException("The key's turn is not held: the command's declaration misses a key.");
+
+    private Record Store(in Key key, Record existing, Record record)
+    {
+        if (existing.Exists)
+        {
+            key.Database.Replace(existing, record, key.Hash);
+            Server.LazyFreer.Free(existing, key.Allocator, Server.Settings.LazyFreeServerDel.Value);
+        }
+        else
+        {
+            _accessClock.StampNew(record);
+            key.Database.Add(record, key.Hash);
+            Notify(key, KeyEvent.New);
+        }
+        return record;
+    }
+
+    private void Remove(in Key key, Record record, bool lazily)
+    {
+        key.Database.Remove(record, key.Hash);
+        Server.LazyFreer.Free(record, key.Allocator, lazily);
+    }
+
+    private void Settle(in Key key)
+    {
+        Record record = key.Database.Keys.Find(key.Name, key.Hash);
+        if (!record.Exists) return;
+        if (record.Operations.IsExhausted(record))
+        {
+            Remove(key, record, lazily: false);
+            Notify(key, KeyEvent.Del);
+        }
+        else
+        {
+            key.Database.RelistFieldExpiry(record, key.Hash);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Announce(in Key key, KeyEvent happened)
+    {
+        foreach (IKeyWatcher watcher in Server.KeyWatchers.Items) watcher.OnKeyChanged(this, key, happened);
+        Server.Blocked.Signal(this, key);
+        Notify(key, happened);
+    }
+}

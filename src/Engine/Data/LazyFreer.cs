@@ -1,0 +1,50 @@
+using Threaded.Storage.Memory;
+
+namespace Threaded.Engine.Data;
+
+/// <summary>Frees values that have left the keyspace: small ones at once, large ones on a bio thread.</summary>
+internal sealed class LazyFreer(PageHeap heap) : IDisposable
+{
+    private const int WorthAThreadHop = 64;
+
+    // Freeing this many blocks takes some hundreds of microseconds, which no shard should be held for.
+    private const int TooManyForATurn = 16 * 1024;
+
+    private readonly BioThread _thread = new("bio-lazyfree");
+    private readonly Allocator _allocator = heap.CreateAllocator();
+    private long _pendingObjects;
+    private long _freedObjects;
+
+    public long PendingObjects => Volatile.Read(ref _pendingObjects);
+
+    public long FreedObjects => Volatile.Read(ref _freedObjects);
+
+    public void ResetStatistics() => Volatile.Write(ref _freedObjects, 0);
+
+    public void Free(Record record, Allocator allocator, bool lazily)
+    {
+        if (record.Kind == ValueKind.String || record.Operations.BlockCount(record) <= (lazily ? WorthAThreadHop : TooManyForATurn)) record.Free(allocator);
+        else FreeInBackground(record);
+    }
+
+    /// <summary>Frees a database that is no longer in its shard. Safe from any thread.</summary>
+    public void Free(Database database) => Post(database.Keys.Count, () => database.FreeAll(_allocator));
+
+    /// <summary>Runs <paramref name="next"/>, on the bio thread, once everything handed over so far is freed.</summary>
+    public void AfterPending(Action next) => _thread.Post(next);
+
+    public void Dispose() => _thread.Dispose();
+
+    private void FreeInBackground(Record record) => Post(1, () => record.Free(_allocator));
+
+    private void Post(long objects, Action free)
+    {
+        Interlocked.Add(ref _pendingObjects, objects);
+        _thread.Post(() =>
+        {
+            free();
+            Interlocked.Add(ref _freedObjects, objects);
+            Interlocked.Add(ref _pendingObjects, -objects);
+        });
+    }
+}

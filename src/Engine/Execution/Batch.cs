@@ -1,0 +1,65 @@
+using Microsoft.Extensions.ObjectPool;
+
+namespace Threaded.Engine.Execution;
+
+/// <summary>One parsed command, with all that can be worked out before its turn.</summary>
+internal struct Request
+{
+    /// <summary>Null if unknown.</summary>
+    public Command? Command;
+    public int FirstArgument;
+    public int ArgumentCount;
+
+    /// <summary>Where the request's bytes end in the batch's buffer.</summary>
+    public int EndOffset;
+
+    /// <summary>Whether the one turn of <see cref="FirstKey"/> is all that it needs.</summary>
+    public bool NeedsOneShard;
+    public KeyRoute FirstKey;
+
+    /// <summary>The turns of its keys, unless it <see cref="NeedsOneShard"/>.</summary>
+    public ShardSet Shards;
+}
+
+/// <summary>Consecutive commands of one client. Their arguments are slices of its receive buffer.</summary>
+internal sealed class Batch : IResettable
+{
+    /// <summary>Enough to overlap the cache misses, and few enough that other clients soon get their go.</summary>
+    public const int MaxRequests = 128;
+
+    private const int MostSlicesWorthPooling = 16 * 1024;
+
+    private Request[] _requests = new Request[16];
+
+    public byte[] Buffer { get; set; } = [];
+
+    public SliceList Slices { get; } = new();
+
+    public int Count { get; private set; }
+
+    /// <summary>Set if the bytes after the last request broke the protocol.</summary>
+    public string? ProtocolError { get; set; }
+
+    public ref Request this[int index] => ref _requests[index];
+
+    public Arguments ArgumentsOf(in Request request) => new(Buffer, Slices.Range(request.FirstArgument, request.ArgumentCount));
+
+    /// <summary>Adds a request made of the slices from <paramref name="firstArgument"/> on.</summary>
+    public ref Request Add(int firstArgument, int endOffset)
+    {
+        if (Count == _requests.Length) Array.Resize(ref _requests, Count * 2);
+        ref Request request = ref _requests[Count++];
+        request.FirstArgument = firstArgument;
+        request.ArgumentCount = Slices.Count - firstArgument;
+        request.EndOffset = endOffset;
+        return ref request;
+    }
+
+    public bool TryReset()
+    {
+        Buffer = [];
+        Count = Slices.Count = 0;
+        ProtocolError = null;
+        return Slices.Capacity <= MostSlicesWorthPooling;
+    }
+}

@@ -1,0 +1,92 @@
+using System.Runtime.CompilerServices;
+using Threaded.Storage.Tables;
+
+namespace Threaded.Engine.Execution;
+
+/// <summary>
+/// The work that needs no turn: parses received bytes into a batch, looks up each command, finds its keys' shards and hashes,
+/// and starts loading their buckets. Each IO thread has one, and builds several clients' batches before it runs any, so that
+/// even unpipelined clients overlap their cache misses.
+/// </summary>
+internal sealed class BatchBuilder(ServerContext server)
+{
+    private const int MaxHints = 256;
+
+    private readonly CommandTable _commands = server.Commands;
+    private readonly ShardMap _shards = server.Shards;
+    private readonly List<KeyUse> _keys = [];
+    private readonly BucketHint[] _hints = new BucketHint[MaxHints];
+
+    /// <summary>Keys whose buckets are on their way.</summary>
+    public int PendingKeys { get; private set; }
+
+    /// <summary>Adds the complete requests from <paramref name="position"/> on, and returns where it stopped.</summary>
+    public int Fill(Batch batch, ref RequestParser parser, int position, int end, Client client)
+    {
+        Span<byte> received = batch.Buffer.AsSpan(0, end);
+        var limits = new RequestLimits(client.IsReplaying ? int.MaxValue : server.Settings.ProtoMaxBulkBytes.Value, client.MustAuthenticate);
+        // AUTH lifts the limits, so what follows it cannot be judged until it has run.
+        int maxRequests = limits.Unauthenticated ? 1 : Batch.MaxRequests;
+        while (batch.Count < maxRequests)
+        {
+            int firstArgument = batch.Slices.Count;
+            ParseStatus status = parser.Parse(received, ref position, batch.Slices, limits);
+            if (status != ParseStatus.Complete)
+            {
+                if (status == ParseStatus.Invalid) batch.ProtocolError = parser.Error;
+                break;
+            }
+            if (batch.Slices.Count == firstArgument) continue;
+            ref Request request = ref batch.Add(firstArgument, position);
+            Route(ref request, batch.ArgumentsOf(request), client.DatabaseIndex);
+        }
+        return position;
+    }
+
+    /// <summary>Starts loading the records that the pending buckets point to.</summary>
+    public void PrefetchRecords()
+    {
+        foreach (ref readonly BucketHint hint in _hints.AsSpan(0, PendingKeys)) hint.PrefetchItem();
+        PendingKeys = 0;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Route(ref Request request, Arguments arguments, int databaseIndex)
+    {
+        Command? command = request.Command = _commands.Find(arguments);
+        request.NeedsOneShard = false;
+        if (command is null || !command.Accepts(arguments.Count)) return;
+        if (command.SoleKeyIndex == 0 || command.Router is not null || command.Gate is not null)
+        {
+            RouteAnyKeys(ref request, command, arguments, databaseIndex);
+            return;
+        }
+        request.FirstKey = RouteKey(arguments, command.SoleKeyIndex, databaseIndex);
+        request.NeedsOneShard = true;
+    }
+
+    private void RouteAnyKeys(ref Request request, Command command, Arguments arguments, int databaseIndex)
+    {
+        request.FirstKey = default;
+        request.Shards = command.Has(CommandFlags.AllShards) ? server.Actors.All : default;
+        _keys.Clear();
+        command.FindKeys(arguments, _keys);
+        foreach (KeyUse key in _keys)
+        {
+            if (key.Flags.HasFlag(KeyFlags.NotKey)) continue;
+            KeyRoute route = RouteKey(arguments, key.Index, databaseIndex);
+            request.Shards.Add(route.Shard);
+            if (request.FirstKey.Index == 0) request.FirstKey = route;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private KeyRoute RouteKey(Arguments arguments, int index, int databaseIndex)
+    {
+        ReadOnlySpan<byte> name = arguments[index];
+        var route = new KeyRoute(KeyHash.Of(name), index, _shards.IndexOf(name));
+        // A SELECT earlier in the batch makes this the wrong database, which only wastes the prefetch.
+        if (PendingKeys < MaxHints) _hints[PendingKeys++] = _shards.All[route.Shard].Databases[databaseIndex].Prefetch(route.Hash);
+        return route;
+    }
+}

@@ -1,0 +1,181 @@
+using System.Diagnostics;
+using System.Runtime.CompilerServices;
+
+namespace Threaded.Engine.Execution;
+
+/// <summary>
+/// Runs one client's batch, a command at a time and in order: gates, turns, handler, journal, release. It may go into a
+/// mailbox before any command and continue on another thread, so its place is kept in fields.
+/// </summary>
+internal abstract class BatchRunner(ServerContext server, Client client) : Job
+{
+    /// <summary>A run pauses once it has produced this much, so that replies leave while later commands still wait.</summary>
+    private const int ReplyBytesPerRun = 256 * 1024;
+
+    private ShardSet _wanted;
+    private bool _isAdmitted;
+    private int _admittedGateVersion;
+
+    private enum Step
+    {
+        Done,
+        InMailbox,
+    }
+
+    public Client Client { get; } = client;
+
+    public Batch? Batch { get; protected set; }
+
+    protected ServerContext Server { get; } = server;
+
+    /// <summary>The request to run next, or the one that is suspended.</summary>
+    protected int NextRequest { get; set; }
+
+    public sealed override void Run(Carrier carrier)
+    {
+        var thread = (CommandThread)carrier;
+        Keyspace keyspace = thread.Keyspace;
+        Client client = Client;
+        Batch batch = Batch!;
+        keyspace.Job = this;
+        keyspace.Client = client;
+        long clock = client.LastActiveTicks = Stopwatch.GetTimestamp();
+
+        // An admitted command may hold turns already, so it has to go on whatever else is true.
+        while (_isAdmitted || (NextRequest < batch.Count && !client.IsClosing && client.Reply.Output.Length < ReplyBytesPerRun))
+        {
+            if (RunRequest(thread, keyspace, batch, ref clock) == Step.InMailbox) return;
+            if (client.Suspension is not null) break;
+            NextRequest++;
+            if (thread.HasAdoptedJobs)
+            {
+                thread.Yield(this);
+                return;
+            }
+        }
+        OnRunEnded(thread);
+    }
+
+    /// <summary>The batch is finished, or the client is suspended or closing, or there are replies to send first. No turn is held.</summary>
+    protected abstract void OnRunEnded(CommandThread thread);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Step RunRequest(CommandThread thread, Keyspace keyspace, Batch batch, ref long clock)
+    {
+        ref Request request = ref batch[NextRequest];
+        Client client = Client;
+        Arguments arguments = batch.ArgumentsOf(request);
+        if (request.Command is not { } command || !command.Accepts(arguments.Count))
+        {
+            RejectMalformed(keyspace, request.Command, arguments);
+            return Step.Done;
+        }
+
+        var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
+        if (client.LastCommand != command) client.LastCommand = command;
+        bool onlyNeedsItsTurn = request.NeedsOneShard && !_isAdmitted && Server.Gates.IsEmpty && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
+        if (!onlyNeedsItsTurn || !Server.Actors.TryTakeIdle(this, request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
+        if (!Server.Gates.IsEmpty || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
+
+        DeliverPushes();
+        clock = Execute(ref call, clock);
+        Server.Actors.Release(this, request.FirstKey.Shard, thread);
+        return Step.Done;
+    }
+
+    private Step RunInFull(CommandThread thread, ref Call call, in Request request, ref long clock)
+    {
+        Client client = Client;
+        ShardActors actors = Server.Actors;
+        while (true)
+        {
+            if (!_isAdmitted || _admittedGateVersion != Server.Gates.Version)
+            {
+                actors.ReleaseAll(this, thread);
+                if (!TryAdmit(ref call, request)) return Step.Done;
+            }
+            if (!actors.TryAcquire(this, _wanted, thread)) return Step.InMailbox;
+            if (_admittedGateVersion != Server.Gates.Version) continue;
+            if (!Server.Blocked.NeedsEveryTurn(ref call)) break;
+            actors.ReleaseAll(this, thread);
+            _wanted = actors.All;
+        }
+
+        _isAdmitted = false;
+        ReplyMode mode = client.ReplyMode;
+        long replyLength = DeliverPushes();
+        clock = Execute(ref call, clock);
+        actors.ReleaseAll(this, thread);
+        if (mode != ReplyMode.On || client.ReplyMode != ReplyMode.On) ApplyReplyMode(mode, replyLength);
+        return Step.Done;
+    }
+
+    private bool TryAdmit(ref Call call, in Request request)
+    {
+        _isAdmitted = false;
+        _admittedGateVersion = Server.Gates.Version;
+        long replyLength = DeliverPushes();
+        try
+        {
+            Verdict verdict = Gates.Check(ref call);
+            if (verdict == Verdict.Pass)
+            {
+                _wanted = request.NeedsOneShard ? ShardSet.Of(request.FirstKey.Shard) : request.Shards;
+                call.Command.Router?.Invoke(ref call, ref _wanted);
+                return _isAdmitted = true;
+            }
+            if (verdict == Verdict.Reject) Client.Attachments.OnRejected(call.Command, replyLength);
+        }
+        catch (Exception failure)
+        {
+            Invocation.ReportFailure(ref call, replyLength, failure);
+        }
+        if (!call.IsSuspended) ApplyReplyMode(Client.ReplyMode, replyLength);
+        return false;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static long Execute(ref Call call, long clock)
+    {
+        call.Keyspace.Begin();
+        clock = Invocation.RunGuarded(ref call, clock);
+        call.Keyspace.End();
+        return clock;
+    }
+
+    private void RejectMalformed(Keyspace keyspace, Command? command, Arguments arguments)
+    {
+        if (arguments[0].Is("POST"u8) || arguments[0].Is("Host:"u8))
+        {
+            // A web page can make a browser send HTTP to this port, with commands in the body.
+            Server.Log.Warning($"Possible SECURITY ATTACK detected: {Client.Address} sent HTTP (POST or Host:) to the RESP port. Connection aborted.");
+            Client.Kill();
+            return;
+        }
+        long replyLength = DeliverPushes();
+        Client.LastCommand = command;
+        if (command is not null) keyspace.Statistics.Of(command).Rejected++;
+        Client.Reply.Error(command is null ? Server.Commands.DescribeUnknown(arguments) : Errors.WrongArity(command));
+        Client.Attachments.OnRejected(command, replyLength);
+        ApplyReplyMode(Client.ReplyMode, replyLength);
+    }
+
+    /// <summary>
+    /// Returns where the next reply starts. It is called again under the turns, so that an invalidation for an earlier write
+    /// cannot come after the reply to a read that saw the write.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private long DeliverPushes()
+    {
+        if (Client.Pushes.HasPending) Client.Pushes.MoveTo(Client.Reply.Output);
+        return Client.Reply.Output.Length;
+    }
+
+    private void ApplyReplyMode(ReplyMode modeBefore, long replyLength)
+    {
+        Client client = Client;
+        if (client.ReplyMode != ReplyMode.On) client.Reply.Output.Truncate(replyLength);
+        if (client.ReplyMode == ReplyMode.SkipNext) client.ReplyMode = ReplyMode.SkipThis;
+        else if (client.ReplyMode == ReplyMode.SkipThis && modeBefore == ReplyMode.SkipThis) client.ReplyMode = ReplyMode.On;
+    }
+}

@@ -1,0 +1,112 @@
+using System.Runtime.CompilerServices;
+using Threaded.Storage.Tables;
+
+namespace Threaded.Engine.Execution;
+
+/// <summary>Who asked for a command to run.</summary>
+internal enum CallOrigin : byte
+{
+    Client,
+    Transaction,
+    Script,
+
+    /// <summary>A blocked command is running again because its key is ready.</summary>
+    Unblocked,
+}
+
+/// <summary>One run of a command: everything its handler needs. The turns of its keys are held throughout.</summary>
+internal ref struct Call(Command command, Arguments arguments, Client client, RespWriter reply, Keyspace keyspace, CallOrigin origin)
+{
+    public readonly Command Command = command;
+
+    /// <summary>The command's words, its name first.</summary>
+    public readonly Arguments Args = arguments;
+    public readonly Client Client = client;
+    public readonly RespWriter Reply = reply;
+    public readonly Keyspace Keyspace = keyspace;
+    public readonly CallOrigin Origin = origin;
+
+    /// <summary>The first key, as the IO thread worked it out. Its index is 0 if there is none.</summary>
+    public KeyRoute KnownKey;
+
+    /// <summary>The handler has recorded its own effects, or has none, so the command is not propagated as it was sent.</summary>
+    public bool PropagatesItself;
+
+    /// <summary>The command has no reply yet: its client waits. Set by <see cref="Suspend"/> and by blocking on keys.</summary>
+    public bool IsSuspended;
+
+    public readonly ServerContext Server => Keyspace.Server;
+
+    /// <summary>Unix milliseconds, standing still for the whole command, transaction or script.</summary>
+    public readonly long NowMs => Keyspace.NowMs;
+
+    /// <summary>False inside a transaction or script and for replayed commands, which must answer as if they had timed out.</summary>
+    public readonly bool MayWait => Origin is CallOrigin.Client or CallOrigin.Unblocked && !Client.IsReplaying;
+
+    /// <summary>The argument at <paramref name="index"/> as a key of the client's database.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public readonly Key Key(int index) => index == KnownKey.Index
+        ? Keyspace.KeyOf(Args[index], KnownKey.Hash, KnownKey.Shard, Client.DatabaseIndex)
+        : KeyNamed(Args[index]);
+
+    public readonly Key KeyNamed(ReadOnlySpan<byte> name) => Keyspace.KeyOf(name, Client.DatabaseIndex);
+
+    /// <summary>Looks up a string to read. False, having replied WRONGTYPE, if the key holds something else; it may be missing.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public readonly bool TryReadString(in Key key, out Record record) => Expect(record = Keyspace.Read(key), ValueKind.String);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public readonly bool TryEditString(in Key key, out Record record) => Expect(record = Keyspace.Edit(key), ValueKind.String);
+
+    /// <summary>Looks up a collection to read. False, having replied WRONGTYPE, if the key holds something else; it may be missing.</summary>
+    public readonly bool TryRead<T>(in Key key, out Stored<T> stored) where T : unmanaged, IValue<T> =>
+        Expect((stored = new Stored<T>(Keyspace.Read(key))).Record, T.Kind);
+
+    /// <summary>Looks up a collection to change. After changing it, call <see cref="Keyspace.Changed"/>.</summary>
+    public readonly bool TryEdit<T>(in Key key, out Stored<T> stored) where T : unmanaged, IValue<T> =>
+        Expect((stored = new Stored<T>(Keyspace.Edit(key))).Record, T.Kind);
+
+    /// <summary>Like <see cref="TryEdit"/>, but a missing key becomes an empty collection, which the caller must then fill.</summary>
+    public readonly bool TryEditOrCreate<T>(in Key key, out Stored<T> stored) where T : unmanaged, IValue<T>
+    {
+        if (!TryEdit(key, out stored)) return false;
+        if (!stored.Exists) stored = Keyspace.Store(key, default(T));
+        return true;
+    }
+
+    /// <summary>Records a deterministic command to propagate in place of this one. Call it again for each further command.</summary>
+    public Effects.Builder PropagateAs(ReadOnlySpan<byte> commandName)
+    {
+        PropagatesItself = true;
+        return Keyspace.Effects.Add(Client.DatabaseIndex, commandName);
+    }
+
+    /// <summary>Propagates the command as sent although it changed no key, as PUBLISH needs.</summary>
+    public void PropagateAnyway()
+    {
+        PropagatesItself = true;
+        Keyspace.Effects.Add(Client.DatabaseIndex, Args);
+    }
+
+    /// <summary>Leaves the client waiting, with its later commands, until the suspension ends. Needs <see cref="MayWait"/>.</summary>
+    public void Suspend(Suspension suspension)
+    {
+        IsSuspended = true;
+        Client.Suspension = suspension;
+    }
+
+    /// <summary>Replies with an error and returns false, to end a <c>Try…</c> method in one line.</summary>
+    public readonly bool Fail(ReadOnlySpan<byte> error)
+    {
+        Reply.Error(error);
+        return false;
+    }
+
+    public readonly bool Fail(string error) => Fail(ByteText.Encode(error));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private readonly bool Expect(Record record, ValueKind kind) => !record.Exists || record.Kind == kind || Fail(Errors.WrongType);
+}
+
+/// <summary>An argument that is a key, with its <see cref="KeyHash"/> and shard.</summary>
+internal readonly record struct KeyRoute(ulong Hash, int Index, int Shard);

@@ -1,0 +1,45 @@
+namespace Threaded.Engine.Execution;
+
+/// <summary>A thread that runs commands, with its own view of the keyspace and its own statistics.</summary>
+internal abstract class CommandThread : Carrier
+{
+    private readonly SegmentPool _segments;
+    private Keyspace? _nestedKeyspace;
+
+    protected CommandThread(ServerContext server, SegmentPool segments)
+    {
+        Server = server;
+        _segments = segments;
+        Keyspace = NewKeyspace();
+    }
+
+    public Keyspace Keyspace { get; private set; }
+
+    protected ServerContext Server { get; }
+
+    /// <summary>
+    /// For a command that has run for too long, such as a script: lets the clients that depend on this thread, or wait for the
+    /// command's turns, meet the gates and get their answers. The caller keeps its turns.
+    /// </summary>
+    public void ServeOthers()
+    {
+        Keyspace interrupted = Keyspace;
+        Keyspace = _nestedKeyspace ?? NewKeyspace();
+        _nestedKeyspace = null;
+        try
+        {
+            Server.Actors.EvictWaiters(interrupted.Job);
+            RunQueued();
+            RunWaitingWork();
+        }
+        finally
+        {
+            (_nestedKeyspace, Keyspace) = (Keyspace, interrupted);
+        }
+    }
+
+    /// <summary>Runs what is waiting for this thread right now, without sleeping.</summary>
+    protected abstract void RunWaitingWork();
+
+    private Keyspace NewKeyspace() => new(Server, Server.Statistics.Register(), _segments) { Thread = this };
+}

@@ -1,0 +1,72 @@
+namespace Threaded.Engine.Execution;
+
+/// <summary>The order in which gates see a command, which decides whose error wins. It is Redis's order.</summary>
+internal enum GateStage
+{
+    Stopping,
+    ProtectedCommand,
+    Authentication,
+    NotInTransaction,
+    Acl,
+    Cluster,
+    Memory,
+    DiskError,
+    MinReplicas,
+    ReadOnlyReplica,
+    SubscribedClient,
+    StaleReplica,
+    Loading,
+    BusyScript,
+    Pause,
+    TransactionQueue,
+}
+
+internal enum Verdict
+{
+    Pass,
+
+    /// <summary>The gate has written an error, and the command counts as rejected.</summary>
+    Reject,
+
+    /// <summary>The gate has taken the command over: it has replied, or has suspended the client.</summary>
+    Handled,
+}
+
+/// <summary>
+/// A check that a command must pass before it takes its turns. A feature keeps its gate in <see cref="ServerContext.Gates"/>
+/// or <see cref="Client.Gates"/> only while it has something to refuse, so an ordinary command meets none. A command that got
+/// its turns after the server's gates changed is checked again, so a change made under every turn applies to all later work.
+/// </summary>
+internal interface ICommandGate
+{
+    GateStage Stage { get; }
+
+    /// <summary>Also called, with the turns held, for nested and unblocked calls: see <see cref="Call.Origin"/>. Those cannot be suspended.</summary>
+    Verdict Check(ref Call call);
+}
+
+/// <summary>Hears of each command after it has run, while its turns are still held. Nested commands come before their caller.</summary>
+internal interface ICommandObserver
+{
+    /// <param name="elapsedTicks">In <see cref="System.Diagnostics.Stopwatch"/> ticks.</param>
+    void OnExecuted(ref Call call, long elapsedTicks);
+}
+
+internal static class Gates
+{
+    public static HookList<ICommandGate> NewList() => new(gate => (int)gate.Stage);
+
+    /// <summary>Runs the server's and the client's gates, merged by stage, until one objects. A rejection is counted here.</summary>
+    public static Verdict Check(ref Call call)
+    {
+        ICommandGate[] shared = call.Server.Gates.Items, own = call.Client.Gates.Items;
+        Verdict verdict = call.Command.Gate?.Check(ref call) ?? Verdict.Pass;
+        for (int nextShared = 0, nextOwn = 0; verdict == Verdict.Pass && (nextShared < shared.Length || nextOwn < own.Length);)
+        {
+            bool takeOwn = nextShared == shared.Length || (nextOwn < own.Length && own[nextOwn].Stage < shared[nextShared].Stage);
+            verdict = (takeOwn ? own[nextOwn++] : shared[nextShared++]).Check(ref call);
+        }
+        if (verdict == Verdict.Reject) call.Keyspace.Statistics.Of(call.Command).Rejected++;
+        return verdict;
+    }
+}

@@ -1,0 +1,94 @@
+using System.Diagnostics;
+using System.Runtime.CompilerServices;
+
+namespace Threaded.Engine.Execution;
+
+/// <summary>Runs a handler, and does everything around it that handlers must not repeat: propagation, statistics and observers.</summary>
+internal static class Invocation
+{
+    /// <summary>Runs an admitted command whose turns are held, and returns the time at which it ended.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static long Run(ref Call call, long startedTicks)
+    {
+        ThreadStatistics statistics = call.Keyspace.Statistics;
+        long changesBefore = statistics.Changes;
+        int errorsBefore = call.Reply.ErrorCount;
+
+        call.Command.Handler(ref call);
+
+        if (statistics.Changes != changesBefore && !call.PropagatesItself) call.Keyspace.Effects.Add(call.Client.DatabaseIndex, call.Args);
+        long endedTicks = Stopwatch.GetTimestamp();
+        // A suspended command is counted once, when it ends.
+        if (!call.IsSuspended) statistics.Of(call.Command).Record(endedTicks - startedTicks, failed: call.Reply.ErrorCount != errorsBefore);
+        foreach (ICommandObserver observer in call.Server.CommandObservers.Items) observer.OnExecuted(ref call, endedTicks - startedTicks);
+        return endedTicks;
+    }
+
+    /// <summary>Prepares a command to run inside this one, for the same client, under the same turns and in the same instant.</summary>
+    public static Call Nested(this ref Call outer, Command command, Arguments arguments, RespWriter reply, CallOrigin origin)
+    {
+        outer.PropagatesItself = true;
+        return new Call(command, arguments, outer.Client, reply, outer.Keyspace, origin);
+    }
+
+    /// <summary>Runs a call from <see cref="Nested"/>. Pass it through <see cref="Gates.Check"/> first, if gates apply.</summary>
+    public static void Run(ref Call call) => Run(ref call, Stopwatch.GetTimestamp());
+
+    /// <summary>Like <see cref="Run(ref Call, long)"/>, but a handler's exception becomes an error reply and a log entry.</summary>
+    public static long RunGuarded(ref Call call, long startedTicks)
+    {
+        long replyLength = call.Reply.Output.Length;
+        try
+        {
+            return Run(ref call, startedTicks);
+        }
+        catch (Exception failure)
+        {
+            ReportFailure(ref call, replyLength, failure);
+            return Stopwatch.GetTimestamp();
+        }
+    }
+
+    /// <summary>Replaces whatever was written after <paramref name="replyLength"/> with one error.</summary>
+    public static void ReportFailure(ref Call call, long replyLength, Exception failure)
+    {
+        call.Server.Log.Warning($"Internal error in '{call.Command.Name}': {failure}");
+        call.Reply.Output.Truncate(replyLength);
+        call.Reply.Error(failure is OutOfMemoryException
+            ? "OOM the system has no memory for this command"
+            : $"ERR internal error in '{call.Command.Name}' command, see the server log");
+        call.Keyspace.Statistics.Of(call.Command).Record(0, failed: true);
+    }
+
+    /// <summary>Adds the turns that a call needs: its keys', every one, or those its router names.</summary>
+    public static void AddShards(ref Call call, ref ShardSet shards)
+    {
+        Command command = call.Command;
+        if (command.Has(CommandFlags.AllShards))
+        {
+            shards = call.Server.Actors.All;
+            return;
+        }
+        if (command.SoleKeyIndex != 0)
+        {
+            shards.Add(call.Server.Shards.IndexOf(call.Args[command.SoleKeyIndex]));
+        }
+        else if (command.KeySpecs.Length != 0)
+        {
+            foreach (KeyUse key in call.FindKeys())
+            {
+                if (!key.Flags.HasFlag(KeyFlags.NotKey)) shards.Add(call.Server.Shards.IndexOf(call.Args[key.Index]));
+            }
+        }
+        command.Router?.Invoke(ref call, ref shards);
+    }
+
+    /// <summary>The call's keys, in a list that the thread reuses: it is valid until the next use of this method.</summary>
+    public static List<KeyUse> FindKeys(this ref Call call)
+    {
+        List<KeyUse> keys = call.Keyspace.ScratchKeys;
+        keys.Clear();
+        call.Command.FindKeys(call.Args, keys);
+        return keys;
+    }
+}

@@ -1,0 +1,22 @@
+namespace Threaded.Engine.Runtime;
+
+/// <summary>Runs every <see cref="IPeriodicTask"/>, <c>hz</c> times a second.</summary>
+internal sealed class Housekeeping(ServerContext server) : IComponent, IDisposable
+{
+    private PeriodicThread? _thread;
+
+    public void Start()
+    {
+        IPeriodicTask[] tasks = server.Services.All<IPeriodicTask>();
+        _thread = new PeriodicThread("housekeeping", () =>
+        {
+            server.AccessClock.Refresh();
+            foreach (IPeriodicTask task in tasks) task.Tick();
+            return 1000 / server.Settings.Hz.Value;
+        });
+    }
+
+    public void Stop() => Dispose();
+
+    public void Dispose() => Interlocked.Exchange(ref _thread, null)?.Dispose();
+}

@@ -1,0 +1,74 @@
+using Threaded.Storage.Memory;
+
+namespace Threaded.Engine.Runtime;
+
+/// <summary>The parts of one server that the request path needs. It only holds them; features keep their own state in <see cref="Services"/>.</summary>
+internal sealed class ServerContext
+{
+    /// <summary>The Redis version whose behaviour this server has, which is what clients are told.</summary>
+    public const string RedisVersion = "7.4.1";
+
+    public ServerContext(Services services, CoreSettings settings, ServerLog log, TimeProvider clock)
+    {
+        Services = services;
+        Settings = settings;
+        Log = log;
+        Clock = clock;
+        AccessClock = new AccessClock(clock);
+        Shards = new ShardMap(settings.ShardCount, settings.Databases.Value, Heap);
+        Actors = new ShardActors(settings.ShardCount);
+        LazyFreer = new LazyFreer(Heap);
+        Blocked = new BlockedClients(this);
+        Threads = new ServerThreads(this);
+    }
+
+    public static string ThreadedVersion => typeof(ServerContext).Assembly.GetName().Version!.ToString(3);
+
+    public Services Services { get; }
+
+    public CoreSettings Settings { get; }
+
+    public ServerLog Log { get; }
+
+    /// <summary>The wall clock, for expiry and timestamps. Durations use the monotonic one.</summary>
+    public TimeProvider Clock { get; }
+
+    public AccessClock AccessClock { get; }
+
+    public PageHeap Heap { get; } = new();
+
+    public ShardMap Shards { get; }
+
+    public ShardActors Actors { get; }
+
+    public LazyFreer LazyFreer { get; }
+
+    public BlockedClients Blocked { get; }
+
+    public ServerThreads Threads { get; }
+
+    public CommandTable Commands { get; } = new();
+
+    public ClientRegistry Clients { get; } = new();
+
+    public ServerStatistics Statistics { get; } = new();
+
+    public HookList<ICommandGate> Gates { get; } = Execution.Gates.NewList();
+
+    public HookList<ICommandObserver> CommandObservers { get; } = new();
+
+    public HookList<IKeyWatcher> KeyWatchers { get; } = new();
+
+    public HookList<IKeyEventListener> KeyEventListeners { get; } = new();
+
+    /// <summary>Null while nothing follows the log. Change it under every turn.</summary>
+    public IJournal? Journal { get; set; }
+
+    /// <summary>"standalone" or "cluster".</summary>
+    public string Mode { get; set; } = "standalone";
+
+    public bool IsReplica => (ExpiryHolds & ExpiryHolds.Replica) != 0;
+
+    /// <summary>Change it under every turn.</summary>
+    public ExpiryHolds ExpiryHolds { get; set; }
+}

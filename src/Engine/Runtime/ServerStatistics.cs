@@ -1,0 +1,61 @@
+namespace Threaded.Engine.Runtime;
+
+/// <summary>A service with counters of its own that CONFIG RESETSTAT clears, under every turn.</summary>
+internal interface IResettableStatistics : IService
+{
+    void ResetStatistics();
+}
+
+/// <summary>Adds up the threads' counters when somebody asks, so that counting shares no cache line.</summary>
+internal sealed class ServerStatistics
+{
+    private readonly Lock _lock = new();
+    private readonly ThreadStatistics _retired = new();
+    private volatile ThreadStatistics[] _threads;
+
+    public ServerStatistics() => _threads = [_retired];
+
+    public ErrorStatistics Errors { get; } = new();
+
+    /// <summary>Every change to the data since the server started.</summary>
+    public long Changes => Sum(thread => thread.Changes);
+
+    public ThreadStatistics Register()
+    {
+        var statistics = new ThreadStatistics();
+        lock (_lock) _threads = [.. _threads, statistics];
+        return statistics;
+    }
+
+    /// <summary>Folds in the counts of a thread that has ended.</summary>
+    public void Retire(ThreadStatistics statistics)
+    {
+        lock (_lock)
+        {
+            _retired.Add(statistics);
+            _threads = Array.FindAll(_threads, other => other != statistics);
+        }
+    }
+
+    public long Sum(Func<ThreadStatistics, long> counter)
+    {
+        lock (_lock) return _threads.Sum(counter);
+    }
+
+    /// <summary>A copy with all threads' counts added up.</summary>
+    public ThreadStatistics Total()
+    {
+        var total = new ThreadStatistics();
+        lock (_lock)
+        {
+            foreach (ThreadStatistics thread in _threads) total.Add(thread);
+        }
+        return total;
+    }
+
+    public void Reset()
+    {
+        foreach (ThreadStatistics thread in _threads) thread.Reset();
+        Errors.Reset();
+    }
+}

@@ -1,0 +1,85 @@
+using System.Runtime.CompilerServices;
+
+namespace Threaded.Engine.Runtime;
+
+/// <summary>One thread's counts for one command.</summary>
+internal sealed class CommandStatistics
+{
+    public long Calls;
+
+    /// <summary>In <see cref="System.Diagnostics.Stopwatch"/> ticks.</summary>
+    public long Ticks;
+    public long Rejected;
+    public long Failed;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Record(long ticks, bool failed)
+    {
+        Calls++;
+        Ticks += ticks;
+        if (failed) Failed++;
+    }
+
+    public void Add(CommandStatistics other)
+    {
+        Calls += other.Calls;
+        Ticks += other.Ticks;
+        Rejected += other.Rejected;
+        Failed += other.Failed;
+    }
+}
+
+/// <summary>Counters that one thread writes without synchronisation. <see cref="ServerStatistics"/> adds the threads up.</summary>
+internal sealed class ThreadStatistics
+{
+    /// <summary>Changes to the data, Redis's "dirty" count. It only ever grows, and is not reset with the others.</summary>
+    public long Changes;
+    public long KeyspaceHits;
+    public long KeyspaceMisses;
+    public long ExpiredKeys;
+    public long ExpiredFields;
+    public long QueryBufferDisconnections;
+
+    private CommandStatistics?[] _commands = [];
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public CommandStatistics Of(Command command) => Find(command.Id) ?? Create(command.Id);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public CommandStatistics? Find(int commandId)
+    {
+        CommandStatistics?[] commands = _commands;
+        return (uint)commandId < (uint)commands.Length ? commands[commandId] : null;
+    }
+
+    public long TotalCalls() => _commands.Sum(command => command?.Calls ?? 0);
+
+    public void Add(ThreadStatistics other)
+    {
+        Changes += other.Changes;
+        KeyspaceHits += other.KeyspaceHits;
+        KeyspaceMisses += other.KeyspaceMisses;
+        ExpiredKeys += other.ExpiredKeys;
+        ExpiredFields += other.ExpiredFields;
+        QueryBufferDisconnections += other.QueryBufferDisconnections;
+        for (int id = other._commands.Length - 1; id >= 0; id--)
+        {
+            if (other.Find(id) is { } command) (Find(id) ?? Create(id)).Add(command);
+        }
+    }
+
+    public void Reset()
+    {
+        KeyspaceHits = KeyspaceMisses = ExpiredKeys = ExpiredFields = QueryBufferDisconnections = 0;
+        _commands = [];
+    }
+
+    private CommandStatistics Create(int commandId)
+    {
+        CommandStatistics?[] commands = _commands;
+        if (commandId >= commands.Length) Array.Resize(ref commands, commandId + 1);
+        CommandStatistics created = commands[commandId] = new CommandStatistics();
+        _commands = commands;
+        return created;
+    }
+}

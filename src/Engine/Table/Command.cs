@@ -1,0 +1,94 @@
+namespace Threaded.Engine.Table;
+
+internal delegate void CommandHandler(ref Call call);
+
+/// <summary>Lists a command's keys in place of its key specs. It must cope with any arguments that satisfy the arity.</summary>
+internal delegate void KeyFinder(Arguments arguments, List<KeyUse> keys);
+
+/// <summary>Adds to the turns that a command takes. It runs just before them, so it may read its client's state but no data.</summary>
+internal delegate void ShardRouter(ref Call call, ref ShardSet shards);
+
+/// <summary>A command or subcommand of one server, made from its declaration.</summary>
+internal sealed class Command
+{
+    public Command(int id, CommandAttribute declaration, CommandGroupAttribute group, KeyAttribute[] keySpecs, CommandHandler? handler)
+    {
+        Id = id;
+        Declaration = declaration;
+        Name = declaration.Name.ToLowerInvariant().Replace(' ', '|');
+        Group = group.Name;
+        Arity = declaration.Arity;
+        Flags = declaration.Flags;
+        Categories = WithImplied(group.Categories | declaration.Acl);
+        KeySpecs = keySpecs;
+        Handler = handler!;
+        SoleKeyIndex = keySpecs is [{ IsFixedRange: true, Last: 0 } only] && !only.Flags.HasFlag(KeyFlags.NotKey)
+            && only.Index < Math.Abs(Arity) && !Has(CommandFlags.AllShards)
+            // A key finder beside one variable spec only refines that key's flags.
+            && (declaration.KeyFinder is null || only.Flags.HasFlag(KeyFlags.VariableFlags))
+            ? only.Index : 0;
+    }
+
+    /// <summary>Dense from zero, for arrays and bit sets of commands.</summary>
+    public int Id { get; }
+
+    public CommandAttribute Declaration { get; }
+
+    /// <summary>Lower case, and like "config|get" for a subcommand.</summary>
+    public string Name { get; }
+
+    public string Group { get; }
+
+    public int Arity { get; }
+
+    public CommandFlags Flags { get; }
+
+    public AclCategories Categories { get; }
+
+    public KeyAttribute[] KeySpecs { get; }
+
+    /// <summary>Absent only from a container whose arity demands a subcommand.</summary>
+    public CommandHandler Handler { get; }
+
+    public KeyFinder? KeyFinder { get; init; }
+
+    public ShardRouter? Router { get; init; }
+
+    /// <summary>A check for this command alone, made before all others.</summary>
+    public ICommandGate? Gate { get; set; }
+
+    public Command? Parent { get; init; }
+
+    public CommandIndex? Subcommands { get; set; }
+
+    /// <summary>The argument that is the command's only key, or 0 if it is not that simple.</summary>
+    public int SoleKeyIndex { get; }
+
+    /// <summary>Whether it has any of <paramref name="flags"/>.</summary>
+    public bool Has(CommandFlags flags) => (Flags & flags) != 0;
+
+    public bool Accepts(int argumentCount) => Arity >= 0 ? argumentCount == Arity : argumentCount >= -Arity;
+
+    /// <summary>Adds the keys, those marked <see cref="KeyFlags.NotKey"/> included. False if the arguments are malformed.</summary>
+    public bool FindKeys(Arguments arguments, List<KeyUse> keys)
+    {
+        if (KeyFinder is not null)
+        {
+            KeyFinder(arguments, keys);
+            return true;
+        }
+        bool wellFormed = true;
+        foreach (KeyAttribute spec in KeySpecs) wellFormed &= spec.Find(arguments, keys);
+        return wellFormed;
+    }
+
+    private AclCategories WithImplied(AclCategories categories)
+    {
+        if (Has(CommandFlags.Write)) categories |= AclCategories.Write;
+        if (Has(CommandFlags.ReadOnly) && !categories.HasFlag(AclCategories.Scripting)) categories |= AclCategories.Read;
+        if (Has(CommandFlags.Admin)) categories |= AclCategories.Admin | AclCategories.Dangerous;
+        if (Has(CommandFlags.PubSub)) categories |= AclCategories.PubSub;
+        if (Has(CommandFlags.Blocks)) categories |= AclCategories.Blocking;
+        return categories | (Has(CommandFlags.Fast) ? AclCategories.Fast : AclCategories.Slow);
+    }
+}
