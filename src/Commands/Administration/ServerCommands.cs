@@ -1,0 +1,37 @@
+using static Threaded.Engine.Table.CommandFlags;
+
+namespace Threaded.Commands.Administration;
+
+[CommandGroup("server")]
+internal static class ServerCommands
+{
+    [Command("TIME", Arity = 1, Flags = Loading | Stale | Fast, Since = "2.6.0", Tips = "nondeterministic_output", Summary = "Tells the Unix time, in seconds and microseconds.")]
+    public static void Time(ref Call call)
+    {
+        long microseconds = (call.Server.Clock.GetUtcNow() - DateTimeOffset.UnixEpoch).Ticks / TimeSpan.TicksPerMicrosecond;
+        call.Reply.Array(2);
+        call.Reply.Bulk(microseconds / 1_000_000);
+        call.Reply.Bulk(microseconds % 1_000_000);
+    }
+
+    [Command("INFO", Arity = -1, Flags = Loading | Stale | AllShards, Acl = AclCategories.Dangerous, Since = "1.0.0", Syntax = "[section [section ...]]",
+        Tips = "nondeterministic_output request_policy:all_shards response_policy:special", Summary = "Reports the server's state and statistics.")]
+    public static void Info(ref Call call)
+    {
+        var names = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
+        for (int index = 1; index < call.Args.Count; index++) names.Add(call.Args.Text(index));
+        bool all = names.Contains("all") || names.Contains("everything");
+        bool usual = names.Count == 0 || names.Contains("default");
+
+        IInfoSource[] sources = call.Server.Services.All<IInfoSource>();
+        var info = new InfoWriter(call.Keyspace);
+        foreach (InfoSection section in Enum.GetValues<InfoSection>())
+        {
+            bool isUsual = section is not (InfoSection.Commandstats or InfoSection.Latencystats or InfoSection.Threads);
+            if (!all && !(usual && isUsual) && !names.Contains(section.ToString())) continue;
+            info.StartSection(section == InfoSection.Cpu ? "CPU" : section.ToString());
+            foreach (IInfoSource source in sources) source.WriteInfo(section, info);
+        }
+        call.Reply.Verbatim(info.ToString());
+    }
+}

@@ -1,0 +1,37 @@
+using static Threaded.Engine.Table.CommandFlags;
+
+namespace Threaded.Commands.Connections;
+
+[CommandGroup("connection", AclCategories.Connection)]
+internal static class ConnectionCommands
+{
+    /// <summary>The flags of a command that a client may always send.</summary>
+    public const CommandFlags Always = NoScript | Loading | Stale | Fast | NoAuth | AllowBusy;
+
+    [Command("PING", Arity = -1, Flags = Fast, Since = "1.0.0", Syntax = "[message]", Tips = "request_policy:all_shards response_policy:all_succeeded",
+        Summary = "Answers PONG, or the message.")]
+    public static void Ping(ref Call call)
+    {
+        if (call.Args.Count == 1) call.Reply.Output.Write("+PONG\r\n"u8);
+        else if (call.Args.Count == 2) call.Reply.Bulk(call.Args[1]);
+        else call.Reply.Error(Errors.WrongArity(call.Command));
+    }
+
+    [Command("ECHO", Arity = 2, Flags = Loading | Stale | Fast, Since = "1.0.0", Syntax = "message", Summary = "Answers with the message.")]
+    public static void Echo(ref Call call) => call.Reply.Bulk(call.Args[1]);
+
+    [Command("SELECT", Arity = 2, Flags = Loading | Stale | Fast, Since = "1.0.0", Syntax = "index", Summary = "Switches the connection to another database.")]
+    public static void Select(ref Call call)
+    {
+        if (!call.TryDatabase(1, out int databaseIndex)) return;
+        call.Client.DatabaseIndex = databaseIndex;
+        call.Reply.Ok();
+    }
+
+    [Command("QUIT", Arity = -1, Flags = Always, Since = "1.0.0", Summary = "Closes the connection after the reply.")]
+    public static void Quit(ref Call call)
+    {
+        call.Reply.Ok();
+        call.Client.ClosesAfterReply = true;
+    }
+}

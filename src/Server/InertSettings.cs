@@ -1,0 +1,111 @@
+namespace Threaded.Server;
+
+/// <summary>
+/// Redis settings that have no effect here. They are accepted, so that a redis.conf works unchanged, and each is named
+/// once in the log. One that would protect data or access is refused unless it is off. A real declaration takes precedence.
+/// </summary>
+internal sealed class InertSettings(Services services) : IComponent
+{
+    private static readonly (string Name, string Default)[] WithoutEffect =
+    [
+        ("acllog-max-len", "128"),
+        ("active-defrag-cycle-max", "25"),
+        ("active-defrag-cycle-min", "1"),
+        ("active-defrag-ignore-bytes", "104857600"),
+        ("active-defrag-max-scan-fields", "1000"),
+        ("active-defrag-threshold-lower", "10"),
+        ("active-defrag-threshold-upper", "100"),
+        ("activedefrag", "no"),
+        ("activerehashing", "yes"),
+        ("always-show-logo", "no"),
+        ("aof-load-truncated", "yes"),
+        ("aof-rewrite-incremental-fsync", "yes"),
+        ("aof-timestamp-enabled", "no"),
+        ("aof-use-rdb-preamble", "yes"),
+        ("appenddirname", "appendonlydir"),
+        ("appendfilename", "appendonly.aof"),
+        ("appendfsync", "everysec"),
+        ("auto-aof-rewrite-min-size", "67108864"),
+        ("auto-aof-rewrite-percentage", "100"),
+        ("busy-reply-threshold", "5000"),
+        ("lua-time-limit", "5000"),
+        ("client-output-buffer-limit", "normal 0 0 0 slave 268435456 67108864 60 pubsub 33554432 8388608 60"),
+        ("daemonize", "no"),
+        ("dbfilename", "dump.rdb"),
+        ("disable-thp", "yes"),
+        ("dynamic-hz", "yes"),
+        ("enable-module-command", "no"),
+        ("io-threads-do-reads", "no"),
+        ("jemalloc-bg-thread", "yes"),
+        ("latency-monitor-threshold", "0"),
+        ("latency-tracking", "yes"),
+        ("lazyfree-lazy-eviction", "no"),
+        ("lfu-decay-time", "1"),
+        ("lfu-log-factor", "10"),
+        ("maxmemory-policy", "noeviction"),
+        ("maxmemory-samples", "5"),
+        ("no-appendfsync-on-rewrite", "no"),
+        ("notify-keyspace-events", ""),
+        ("pidfile", ""),
+        ("propagation-error-behavior", "ignore"),
+        ("rdbchecksum", "yes"),
+        ("rdbcompression", "yes"),
+        ("repl-diskless-sync-delay", "5"),
+        ("replica-lazy-flush", "no"),
+        ("sanitize-dump-payload", "no"),
+        ("set-proc-title", "yes"),
+        ("slave-serve-stale-data", "yes"),
+        ("slowlog-log-slower-than", "10000"),
+        ("slowlog-max-len", "128"),
+        ("timeout", "0"),
+        ("tracking-table-max-keys", "1000000"),
+    ];
+
+    private static readonly (string Name, string Off)[] Unsupported =
+    [
+        ("appendonly", "no"),
+        ("save", ""),
+        ("maxmemory", "0"),
+        ("cluster-enabled", "no"),
+        ("tls-port", "0"),
+        ("aclfile", ""),
+        ("replicaof", ""),
+        ("slaveof", ""),
+    ];
+
+    private readonly List<Setting> _withoutEffect = [];
+
+    public IReadOnlyList<Setting> All => _withoutEffect;
+
+    public void AddTo(SettingRegistry registry)
+    {
+        foreach ((string name, string initial) in WithoutEffect.Where(entry => registry.Find(entry.Name) is null))
+        {
+            _withoutEffect.Add(new Setting<string>(name, initial, "Has no effect.", (words, _) => string.Join(' ', words), text => text, SettingTraits.ManyWords));
+            registry.Add(_withoutEffect[^1]);
+        }
+        foreach ((string name, string off) in Unsupported.Where(entry => registry.Find(entry.Name) is null))
+        {
+            registry.Add(new Setting<string>(
+                name, off, "Not supported, so it can only be off.",
+                (words, _) => string.Join(' ', words).Equals(off, StringComparison.OrdinalIgnoreCase) ? off : throw new SettingException($"'{name}' is not supported by Threaded"),
+                text => text, SettingTraits.ManyWords));
+        }
+    }
+
+    public void Start()
+    {
+        ServerLog log = services.Get<ServerLog>();
+        List<string> named = [.. _withoutEffect.Where(setting => setting.WasConfigured).Select(setting => setting.Name)];
+        if (named.Count > 0) log.Notice($"These settings have no effect in Threaded: {string.Join(", ", named)}");
+        foreach (Setting setting in _withoutEffect)
+        {
+            setting.OnChange(() =>
+            {
+                if (named.Contains(setting.Name)) return;
+                named.Add(setting.Name);
+                log.Notice($"This setting has no effect in Threaded: {setting.Name}");
+            });
+        }
+    }
+}
