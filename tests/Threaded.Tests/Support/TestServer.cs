@@ -1,0 +1,66 @@
+using Threaded.Engine.Clients;
+using Threaded.Engine.Runtime;
+using Threaded.Server;
+
+namespace Threaded.Tests.Support;
+
+/// <summary>A real server inside the test process, on a free loopback port, with a directory of its own.</summary>
+internal sealed class TestServer : IDisposable
+{
+    private readonly TempDirectory _directory = new();
+    private readonly StringWriter _log = new();
+    private readonly TextWriter _synchronizedLog;
+    private readonly RunningServer _server;
+
+    /// <param name="arguments">Such as "--shards", "4". They override the defaults here, so "--dir" can reopen other data.</param>
+    public TestServer(params string[] arguments) : this(new ServerOptions { Arguments = arguments })
+    {
+    }
+
+    public TestServer(ServerOptions options)
+    {
+        _synchronizedLog = TextWriter.Synchronized(_log);
+        string[] file = [.. options.Arguments.Take(1).Where(first => !first.StartsWith('-'))];
+        string[] defaults = ["--bind", "127.0.0.1", "--dir", _directory.Path, "--save", "", "--io-threads", "2", "--enable-debug-command", "yes"];
+        try
+        {
+            _server = new RunningServer(ServerBuilder.Build(options with
+            {
+                Arguments = [.. file, .. defaults, .. options.Arguments.Skip(file.Length)],
+                Output = _synchronizedLog,
+                PicksFreePort = !options.Arguments.Contains("--port"),
+            }));
+            _server.Start();
+        }
+        catch
+        {
+            Dispose();
+            throw;
+        }
+    }
+
+    public ServerContext Context => _server.Context;
+
+    public int Port => Context.Services.Get<NetworkSettings>().Port.Value;
+
+    public string Directory => Context.Settings.Directory.Value;
+
+    public Task ShutdownDecided => _server.ShutdownDecided;
+
+    public string Log
+    {
+        get
+        {
+            lock (_synchronizedLog) return _log.ToString();
+        }
+    }
+
+    public RespClient Connect() => new(Port);
+
+    public void Dispose()
+    {
+        _server?.Dispose();
+        _directory.Dispose();
+        _log.Dispose();
+    }
+}
