@@ -61,10 +61,12 @@ internal unsafe struct ListValue : IValue<ListValue>
     {
         if (IsListpack) return Listpack.AllocatedBytes;
         ReadOnlySpan<ListNode> nodes = Chain->Nodes;
-        int measured = samples == 0 ? nodes.Length : (int)Math.Min(samples, nodes.Length);
-        long bytes = 0;
-        foreach (ref readonly ListNode node in nodes[..measured]) bytes += node.AllocatedBytes;
-        return Allocator.SizeOf(Chain) + Chain->IndexBytes + (long)Math.Round((double)bytes / measured * nodes.Length);
+        var sample = new SizeSample(samples);
+        foreach (ref readonly ListNode node in nodes)
+        {
+            if (!sample.Add(node.AllocatedBytes)) break;
+        }
+        return Allocator.SizeOf(Chain) + Chain->IndexBytes + sample.Estimate(nodes.Length);
     }
 
     public readonly ListValue Clone(Allocator allocator) => IsListpack ? Of(Listpack.Clone(allocator)) : Of(allocator, Chain->Clone(allocator));

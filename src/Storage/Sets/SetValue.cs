@@ -72,13 +72,12 @@ internal unsafe struct SetValue : IValue<SetValue>
     public readonly long MeasureBytes(long samples)
     {
         if (Encoding != SetEncoding.HashTable) return Block is null ? 0 : Allocator.SizeOf(Block);
-        long bytes = 0, measured = 0;
+        var sample = new SizeSample(samples);
         foreach (SetMember member in Table)
         {
-            bytes += Allocator.SizeOf(member.Address);
-            if (++measured == samples) break;
+            if (!sample.Add(Allocator.SizeOf(member.Address))) break;
         }
-        return Allocator.SizeOf(Block) + Table.OverheadBytes + (long)Math.Round((double)bytes / Math.Max(measured, 1) * Table.Count);
+        return Allocator.SizeOf(Block) + Table.OverheadBytes + sample.Estimate(Table.Count);
     }
 
     public readonly SetValue Clone(Allocator allocator) => Encoding switch

@@ -1,0 +1,127 @@
+using Threaded.Storage.Lists;
+using static Threaded.Engine.Table.CommandFlags;
+using static Threaded.Engine.Table.KeyFlags;
+
+namespace Threaded.Commands.Lists;
+
+[CommandGroup("list", AclCategories.List)]
+internal sealed class ListPopCommands(ListSettings settings)
+{
+    private const KeyFlags Takes = RW | Access | Delete;
+    private const string MultiPopSyntax = "numkeys key [key ...] <LEFT | RIGHT> [COUNT count]";
+
+    [Command("LPOP", Arity = -2, Flags = Write | Fast, Since = "1.0.0", Syntax = "key [count]", Summary = "Takes elements from the head of a list.")]
+    [Key(1, Takes)]
+    public void PopHead(ref Call call) => Pop(ref call, ListEnd.Head);
+
+    [Command("RPOP", Arity = -2, Flags = Write | Fast, Since = "1.0.0", Syntax = "key [count]", Summary = "Takes elements from the tail of a list.")]
+    [Key(1, Takes)]
+    public void PopTail(ref Call call) => Pop(ref call, ListEnd.Tail);
+
+    [Command("BLPOP", Arity = -3, Flags = Write | Blocks, Since = "2.0.0", Syntax = "key [key ...] timeout",
+        Summary = "Takes the head of the first list that exists, waiting for one if need be.")]
+    [Key(1, Takes, Last = -2)]
+    public void PopHeadOrWait(ref Call call) => PopOrWait(ref call, ListEnd.Head);
+
+    [Command("BRPOP", Arity = -3, Flags = Write | Blocks, Since = "2.0.0", Syntax = "key [key ...] timeout",
+        Summary = "Takes the tail of the first list that exists, waiting for one if need be.")]
+    [Key(1, Takes, Last = -2)]
+    public void PopTailOrWait(ref Call call) => PopOrWait(ref call, ListEnd.Tail);
+
+    [Command("LMPOP", Arity = -4, Flags = Write, Since = "7.0.0", Syntax = MultiPopSyntax, Summary = "Takes elements from the first list that exists.")]
+    [Key(1, Takes, Counted = true)]
+    public void MultiPop(ref Call call)
+    {
+        if (TryReadMultiPop(ref call, 1, out PopRequest request) && !TryAnswer(ref call, request)) call.Reply.NullArray();
+    }
+
+    [Command("BLMPOP", Arity = -5, Flags = Write | Blocks, Since = "7.0.0", Syntax = "timeout " + MultiPopSyntax,
+        Summary = "Takes elements from the first list that exists, waiting for one if need be.")]
+    [Key(2, Takes, Counted = true)]
+    public void MultiPopOrWait(ref Call call)
+    {
+        if (TryReadMultiPop(ref call, 2, out PopRequest request)) AnswerOrWait(ref call, request, timeoutIndex: 1);
+    }
+
+    private static bool TryReadMultiPop(ref Call call, int keyCountIndex, out PopRequest request)
+    {
+        request = default;
+        if (!call.TryInteger(keyCountIndex, 1, long.MaxValue, out long keyCount, "ERR numkeys should be greater than 0"u8)) return false;
+        int firstKey = keyCountIndex + 1;
+        if (keyCount >= call.Args.Count - firstKey) return call.Fail(Errors.Syntax);
+        int index = firstKey + (int)keyCount;
+        if (!call.TryListEnd(index++, out ListEnd end)) return false;
+        long count = 1;
+        if (index + 1 < call.Args.Count && call.Args[index].Is("COUNT"u8))
+        {
+            if (!call.TryInteger(index + 1, 1, long.MaxValue, out count, "ERR count should be greater than 0"u8)) return false;
+            index += 2;
+        }
+        request = new PopRequest(firstKey, (int)keyCount, end, count);
+        return index == call.Args.Count || call.Fail(Errors.Syntax);
+    }
+
+    private void Pop(ref Call call, ListEnd end)
+    {
+        if (call.Args.Count > 3)
+        {
+            call.Reply.Error(Errors.WrongArity(call.Command));
+            return;
+        }
+        bool hasCount = call.Args.Count == 3;
+        long count = 1;
+        Key key = call.Key(1);
+        if ((hasCount && !call.TryNonNegative(2, out count)) || !call.TryEdit(key, out Stored<ListValue> list)) return;
+        if (list.Exists) Take(ref call, key, ref list.Value, end, hasCount ? count : null);
+        else if (hasCount) call.Reply.NullArray();
+        else call.Reply.Null();
+    }
+
+    private void PopOrWait(ref Call call, ListEnd end) =>
+        AnswerOrWait(ref call, new PopRequest(1, call.Args.Count - 2, end, Count: null), timeoutIndex: call.Args.Count - 1);
+
+    private void AnswerOrWait(ref Call call, in PopRequest request, int timeoutIndex)
+    {
+        if (!call.TryTimeoutSeconds(timeoutIndex, out long timeoutMs) || TryAnswer(ref call, request)) return;
+        if (call.MayWait) call.Server.Blocked.Block(ref call, new WaitSpec(request.FirstKey, request.KeyCount, ValueKind.List, timeoutMs));
+        else call.Reply.NullArray();
+    }
+
+    /// <summary>Pops from the first key that exists. False, with no reply yet, if none does.</summary>
+    private bool TryAnswer(ref Call call, in PopRequest request)
+    {
+        for (int index = request.FirstKey; index < request.FirstKey + request.KeyCount; index++)
+        {
+            Key key = call.Key(index);
+            if (!call.TryEdit(key, out Stored<ListValue> list)) return true;
+            if (!list.Exists) continue;
+            Effects.Builder effect = call.PropagateAs(request.End.PopCommand()).Add(key.Name);
+            if (request.Count is { } count) effect.Add(Math.Min(count, list.Count));
+            call.Reply.Array(2);
+            call.Reply.Bulk(key.Name);
+            Take(ref call, key, ref list.Value, request.End, request.Count);
+            return true;
+        }
+        return false;
+    }
+
+    /// <summary>Replies with one element, or an array of them if there is a count, and removes them.</summary>
+    private void Take(ref Call call, scoped in Key key, ref ListValue list, ListEnd end, long? count)
+    {
+        long taken = 1;
+        if (count is null)
+        {
+            list.Peek(end).WriteTo(call.Reply);
+        }
+        else
+        {
+            call.Reply.Array(taken = Math.Min(count.Value, list.Count));
+            if (taken == 0) return;
+            ListReadCommands.WriteElements(call.Reply, list.From(end, taken));
+        }
+        list.RemoveFromEnd(key.Allocator, settings.Limits, end, taken);
+        call.Keyspace.Changed(key, end.Popped(), taken);
+    }
+
+    private readonly record struct PopRequest(int FirstKey, int KeyCount, ListEnd End, long? Count);
+}
