@@ -57,14 +57,14 @@ internal static class DoubleText
 
         int length = 0;
         if (value < 0) scratch[length++] = (byte)'-';
-        Span<byte> digits = ShortestDigits(Math.Abs(value), stackalloc byte[MaxLength], out int pointAt);
+        Span<byte> digits = SignificantDigits(Math.Abs(value), "R", stackalloc byte[MaxLength], out int pointAt);
         return scratch[..(length + LayOut(digits, pointAt, scratch[length..]))];
     }
 
-    /// <summary>The significant digits, and how many of them stand before the decimal point.</summary>
-    private static Span<byte> ShortestDigits(double magnitude, Span<byte> scratch, out int pointAt)
+    /// <summary>The significant digits that a BCL format gives a positive number, and how many of them stand before the decimal point.</summary>
+    public static Span<byte> SignificantDigits(double magnitude, string format, Span<byte> scratch, out int pointAt)
     {
-        magnitude.TryFormat(scratch, out int length, "R", CultureInfo.InvariantCulture);
+        magnitude.TryFormat(scratch, out int length, format, CultureInfo.InvariantCulture);
         Span<byte> digits = scratch[..length];
         int exponent = 0;
         if (digits.IndexOf((byte)'E') is >= 0 and var exponentAt)
