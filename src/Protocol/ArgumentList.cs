@@ -23,6 +23,9 @@ internal sealed class ArgumentList
 
     public int ByteCount { get; private set; }
 
+    /// <summary>The bytes that it has allocated.</summary>
+    public long Capacity => _bytes.Length + 8L * _slices.Length;
+
     public Arguments View => new(_bytes, _slices.AsSpan(0, Count));
 
     public ArgumentList Add(ReadOnlySpan<byte> argument)

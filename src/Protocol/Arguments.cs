@@ -27,4 +27,6 @@ internal readonly ref struct Arguments(ReadOnlySpan<byte> buffer, ReadOnlySpan<S
 
     /// <summary>The arguments from <paramref name="first"/> on.</summary>
     public Arguments From(int first) => new(_buffer, _slices[first..]);
+
+    public Arguments First(int count) => new(_buffer, _slices[..count]);
 }

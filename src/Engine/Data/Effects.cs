@@ -27,7 +27,7 @@ internal sealed class Effects(SegmentPool segments)
     private int _openArguments;
 
     /// <summary>When off, as it is with no journal, recording does nothing.</summary>
-    public bool IsRecording { get; private set; }
+    public bool IsRecording { get; set; }
 
     public int CommandCount { get; private set; }
 

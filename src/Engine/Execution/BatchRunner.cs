@@ -13,6 +13,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     private const int ReplyBytesPerRun = 256 * 1024;
 
     private ShardSet _wanted;
+    private Command? _refined;
     private bool _isAdmitted;
     private int _admittedGateVersion;
 
@@ -87,6 +88,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     {
         Client client = Client;
         ShardActors actors = Server.Actors;
+        if (_isAdmitted && call.Command.Refiner is not null) call.Command = _refined!;
         while (true)
         {
             if (!_isAdmitted || _admittedGateVersion != Server.Gates.Version)
@@ -117,11 +119,17 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         long replyLength = DeliverPushes();
         try
         {
+            if (call.Command.Refiner is { } refine) call.Command = _refined = refine(request.Command!, call.Args);
             Verdict verdict = Gates.Check(ref call);
             if (verdict == Verdict.Pass)
             {
                 _wanted = request.NeedsOneShard ? ShardSet.Of(request.FirstKey.Shard) : request.Shards;
                 call.Command.Router?.Invoke(ref call, ref _wanted);
+                if (call.Command != request.Command)
+                {
+                    _wanted = default;
+                    Invocation.AddShards(ref call, ref _wanted);
+                }
                 return _isAdmitted = true;
             }
             if (verdict == Verdict.Reject) Client.Attachments.OnRejected(call.Command, replyLength);

@@ -17,7 +17,7 @@ internal enum CallOrigin : byte
 /// <summary>One run of a command: everything its handler needs. The turns of its keys are held throughout.</summary>
 internal ref struct Call(Command command, Arguments arguments, Client client, RespWriter reply, Keyspace keyspace, CallOrigin origin)
 {
-    public readonly Command Command = command;
+    public Command Command = command;
 
     /// <summary>The command's words, its name first.</summary>
     public readonly Arguments Args = arguments;

@@ -69,4 +69,17 @@ internal static class Gates
         if (verdict == Verdict.Reject) call.Keyspace.Statistics.Of(call.Command).Rejected++;
         return verdict;
     }
+
+    /// <summary>Runs only the gates of one stage, and counts nothing: for scripts, whose flags decide which stages apply.</summary>
+    public static Verdict CheckStage(ref Call call, GateStage stage)
+    {
+        foreach (ICommandGate[] gates in (ReadOnlySpan<ICommandGate[]>)[call.Server.Gates.Items, call.Client.Gates.Items])
+        {
+            foreach (ICommandGate gate in gates)
+            {
+                if (gate.Stage == stage && gate.Check(ref call) is not Verdict.Pass and var verdict) return verdict;
+            }
+        }
+        return Verdict.Pass;
+    }
 }

@@ -15,6 +15,12 @@ internal sealed class HookList<T>(Func<T, int>? order = null) where T : class
 
     public void Add(T hook) => Set(hook, present: true);
 
+    /// <summary>Changes only the version, so that waiting commands are admitted and routed again.</summary>
+    public void Renew()
+    {
+        lock (this) _version++;
+    }
+
     public void Remove(T hook) => Set(hook, present: false);
 
     /// <summary>Adds or removes a hook. Setting a gate that is there already has waiting commands checked against it again.</summary>

@@ -1,3 +1,5 @@
+using System.Collections.Concurrent;
+
 namespace Threaded.Engine.Table;
 
 internal delegate void CommandHandler(ref Call call);
@@ -8,9 +10,14 @@ internal delegate void KeyFinder(Arguments arguments, List<KeyUse> keys);
 /// <summary>Adds to the turns that a command takes. It runs just before them, so it may read its client's state but no data.</summary>
 internal delegate void ShardRouter(ref Call call, ref ShardSet shards);
 
+/// <summary>Returns the command, or its <see cref="Command.WithFlags"/> twin, whose flags are true of these arguments.</summary>
+internal delegate Command CommandRefiner(Command command, Arguments arguments);
+
 /// <summary>A command or subcommand of one server, made from its declaration.</summary>
 internal sealed class Command
 {
+    private ConcurrentDictionary<CommandFlags, Command>? _twins;
+
     public Command(int id, CommandAttribute declaration, CommandGroupAttribute group, KeyAttribute[] keySpecs, CommandHandler? handler)
     {
         Id = id;
@@ -41,7 +48,7 @@ internal sealed class Command
 
     public int Arity { get; }
 
-    public CommandFlags Flags { get; }
+    public CommandFlags Flags { get; private set; }
 
     public AclCategories Categories { get; }
 
@@ -53,6 +60,9 @@ internal sealed class Command
     public KeyFinder? KeyFinder { get; init; }
 
     public ShardRouter? Router { get; init; }
+
+    /// <summary>Applied before the gates and routing, so that they see a script's own flags in <see cref="Call.Command"/>.</summary>
+    public CommandRefiner? Refiner { get; init; }
 
     /// <summary>A check for this command alone, made before all others.</summary>
     public ICommandGate? Gate { get; set; }
@@ -66,6 +76,14 @@ internal sealed class Command
 
     /// <summary>Whether it has any of <paramref name="flags"/>.</summary>
     public bool Has(CommandFlags flags) => (Flags & flags) != 0;
+
+    /// <summary>The same command, with the same <see cref="Id"/>, under other flags.</summary>
+    public Command WithFlags(CommandFlags flags) => (_twins ??= new()).GetOrAdd(flags, static (flags, original) =>
+    {
+        var twin = (Command)original.MemberwiseClone();
+        twin.Flags = flags;
+        return twin;
+    }, this);
 
     public bool Accepts(int argumentCount) => Arity >= 0 ? argumentCount == Arity : argumentCount >= -Arity;
 

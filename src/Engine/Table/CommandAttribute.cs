@@ -44,4 +44,7 @@ internal sealed class CommandAttribute(string name) : Attribute
 
     /// <summary>Names a <see cref="ShardRouter"/> method of the class, for a command that needs more turns than its keys'.</summary>
     public string? Router { get; init; }
+
+    /// <summary>Names a <see cref="CommandRefiner"/> method of the class, for a command whose flags depend on its arguments.</summary>
+    public string? Refiner { get; init; }
 }

@@ -64,6 +64,7 @@ internal sealed class CommandTable
                 Parent = parent,
                 KeyFinder = BindSibling<KeyFinder>(method, declaration.KeyFinder, services),
                 Router = BindSibling<ShardRouter>(method, declaration.Router, services),
+                Refiner = BindSibling<CommandRefiner>(method, declaration.Refiner, services),
             });
         }
     }
