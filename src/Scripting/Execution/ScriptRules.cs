@@ -1,0 +1,96 @@
+namespace Threaded.Scripting.Execution;
+
+/// <summary>Decides whether one script may run each of its commands, from its flags and the server's gates.</summary>
+internal sealed class ScriptRules(ServerContext server)
+{
+    private const int NoSlot = -1;
+
+    private readonly DeclaredKeys _declared = new();
+    private bool _isReadOnly;
+    private int _slot;
+
+    public ScriptFlags Flags { get; private set; }
+
+    /// <summary>Lets scripts call commands that are flagged noscript. Only DEBUG sets it.</summary>
+    public bool AllowsAnyCommand { get; set; }
+
+    public static bool HasGate(ServerContext server, GateStage stage) => Array.Exists(server.Gates.Items, gate => gate.Stage == stage);
+
+    public void Start(ScriptFlags flags, bool isReadOnlyCommand, Arguments keys)
+    {
+        Flags = flags;
+        _isReadOnly = isReadOnlyCommand || flags.HasFlag(ScriptFlags.NoWrites);
+        _slot = keys.Count > 0 && !server.Gates.IsEmpty ? HashSlot.Of(keys[0]) : NoSlot;
+        if (flags.HasFlag(ScriptFlags.DeclaredKeysOnly)) _declared.Set(keys);
+    }
+
+    /// <summary>Returns the error that refuses the command, or null.</summary>
+    public string? Check(ref Call call, bool hasWritten)
+    {
+        Command command = call.Command;
+        if (command.Has(CommandFlags.NoScript) && !(AllowsAnyCommand && !command.Categories.HasFlag(AclCategories.Scripting)))
+        {
+            return "ERR This Redis command is not allowed from script";
+        }
+        if (command.Gate?.Check(ref call) is Verdict.Reject) return ErrorIn(call.Reply);
+        bool hasGates = !server.Gates.IsEmpty || !call.Client.Gates.IsEmpty;
+        if (hasGates && (Ask(ref call, GateStage.StaleReplica) ?? Ask(ref call, GateStage.Acl)) is { } denial) return denial;
+        if (_isReadOnly && command.Has(CommandFlags.Write | CommandFlags.MayReplicate)) return "ERR Write commands are not allowed from read-only scripts.";
+        if (Flags.HasFlag(ScriptFlags.DeclaredKeysOnly) && CheckDeclared(ref call) is { } undeclared) return undeclared;
+        if (!hasGates) return null;
+
+        // Once a script has written, stopping it halfway would be worse than any of these.
+        string? refusal = hasWritten ? null
+            : Ask(ref call, GateStage.ReadOnlyReplica) ?? Ask(ref call, GateStage.DiskError) ?? Ask(ref call, GateStage.MinReplicas)
+            ?? (Flags.HasFlag(ScriptFlags.AllowOom) ? null : Ask(ref call, GateStage.Memory));
+        return refusal ?? Ask(ref call, GateStage.Cluster) ?? CheckSlot(ref call);
+    }
+
+    private static string ErrorIn(RespWriter reply) => ByteText.Decode(reply.Output.ToArray().AsSpan(1..^2));
+
+    private static string? Ask(ref Call call, GateStage stage)
+    {
+        if (Gates.CheckStage(ref call, stage) == Verdict.Pass) return null;
+        string error = ErrorIn(call.Reply);
+        return (stage, error.Split(' ')[0]) switch
+        {
+            (GateStage.StaleReplica, _) => "ERR Can not execute the command on a stale replica",
+            (GateStage.Acl, "NOPERM") => "ERR ACL failure in script:" + error["NOPERM".Length..],
+            (GateStage.Cluster, "MOVED" or "ASK") => "ERR Script attempted to access a non local key in a cluster node",
+            (GateStage.Cluster, "CROSSSLOT") => $"ERR Command '{call.Command.Name}' in script attempted to access keys that don't hash to the same slot",
+            (GateStage.Cluster, "TRYAGAIN") =>
+                $"ERR Unable to execute command '{call.Command.Name}' in script because undeclared keys were accessed during rehashing of the slot",
+            (GateStage.Cluster, "CLUSTERDOWN") =>
+                error.Contains("not served", StringComparison.Ordinal) ? "ERR Script attempted to access a slot not served"
+                : error.Contains("read commands", StringComparison.Ordinal) ? "ERR Script attempted to execute a write command while the cluster is down and readonly"
+                : "ERR Script attempted to execute a command while the cluster is down",
+            _ => error,
+        };
+    }
+
+    private string? CheckSlot(ref Call call)
+    {
+        if ((Flags & (ScriptFlags.Unstated | ScriptFlags.AllowCrossSlotKeys)) != 0 || call.Client.IsReplaying || !HasGate(server, GateStage.Cluster)) return null;
+        if (call.FindKeys() is not [var first, ..]) return null;
+        int slot = HashSlot.Of(call.Args[first.Index]);
+        if (_slot == NoSlot) _slot = slot;
+        return slot == _slot ? null : "ERR Script attempted to access keys that do not hash to the same slot";
+    }
+
+    // This goes by names, never by the turns that happen to be held, so the number of shards cannot change the outcome.
+    private string? CheckDeclared(ref Call call)
+    {
+        ShardSet further = default;
+        call.Command.Router?.Invoke(ref call, ref further);
+        if (call.Command.Has(CommandFlags.AllShards) || !further.IsEmpty)
+        {
+            return $"ERR Command '{call.Command.Name}' reaches beyond the declared keys, which a declared-keys-only script may not do";
+        }
+        foreach (KeyUse key in call.FindKeys())
+        {
+            if (key.Flags.HasFlag(KeyFlags.NotKey) || _declared.Contains(call.Args[key.Index])) continue;
+            return $"ERR Script attempted to access undeclared key '{call.Args.Text(key.Index)}', which a declared-keys-only script may not do";
+        }
+        return null;
+    }
+}

@@ -1,0 +1,18 @@
+namespace Threaded.Scripting.Functions;
+
+/// <summary>The server's function libraries.</summary>
+internal sealed class FunctionRegistry(ServerContext server)
+{
+    private volatile LibrarySet _current = LibrarySet.Empty;
+
+    public LibrarySet Current => _current;
+
+    /// <summary>Call it with every turn held.</summary>
+    public void Install(LibrarySet libraries, params IEnumerable<Library?> retired)
+    {
+        _current = libraries;
+        foreach (Library? library in retired) library?.Code.Dispose();
+        // An FCALL that is waiting for its turns was admitted and routed by flags that may no longer be true.
+        server.Gates.Renew();
+    }
+}

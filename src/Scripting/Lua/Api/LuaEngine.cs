@@ -1,0 +1,67 @@
+using Threaded.Scripting.Execution;
+using Threaded.Scripting.Lua.Compiler;
+
+namespace Threaded.Scripting.Lua.Api;
+
+/// <summary>Lua 5.1 as a script engine. As in Redis, scripts and functions have separate interpreters.</summary>
+internal sealed class LuaEngine(ServerLog log, ScriptSettings settings) : IScriptEngine
+{
+    private static readonly ChunkName ScriptChunk = new("@user_script") { IsHeldByHost = true };
+    private static readonly ChunkName LibraryChunk = new("@user_function") { IsHeldByHost = true };
+
+    private volatile SandboxPool _scripts = new(log, ScriptKind.Eval);
+    private int _retiredLibraries;
+
+    public string Name => "LUA";
+
+    public (long Scripts, long Functions) Memory => (_scripts.LiveBytes, FunctionSandboxes.LiveBytes);
+
+    public SandboxPool FunctionSandboxes { get; } = new(log, ScriptKind.Function);
+
+    /// <summary>Changes whenever a library is dropped, which tells each interpreter to look for state to release.</summary>
+    public int RetiredLibraries => Volatile.Read(ref _retiredLibraries);
+
+    public IScript CompileScript(ReadOnlyMemory<byte> source, out long compiledBytes)
+    {
+        Prototype code = Compile(source, ScriptChunk, "Error compiling script (new function)");
+        compiledBytes = code.MeasureSize();
+        return new Script(this, code);
+    }
+
+    public ILibraryCode CompileLibrary(ReadOnlyMemory<byte> source, TimeSpan timeLimit)
+    {
+        Prototype code = Compile(source, LibraryChunk, "Error compiling function");
+        Sandbox sandbox = FunctionSandboxes.Rent(isExclusive: false);
+        try
+        {
+            return new LuaLibrary(this, code, sandbox.ListFunctions(code, timeLimit, settings.MaxMemoryBytes.Value));
+        }
+        finally
+        {
+            FunctionSandboxes.Return(sandbox);
+        }
+    }
+
+    public void ResetScripts() => _scripts = new SandboxPool(log, ScriptKind.Eval);
+
+    public void OnLibraryRetired() => Interlocked.Increment(ref _retiredLibraries);
+
+    private static Prototype Compile(ReadOnlyMemory<byte> source, ChunkName chunk, string failure)
+    {
+        try
+        {
+            return LuaCompiler.Compile(source, chunk);
+        }
+        catch (LuaError error)
+        {
+            throw new ScriptException($"{failure}: {error.Message}");
+        }
+    }
+
+    private sealed class Script(LuaEngine engine, Prototype code) : IScript, ISandboxProgram
+    {
+        public void Run(ScriptRun run, Arguments keys, Arguments arguments) => engine._scripts.Run(run, this, keys, arguments);
+
+        public LuaValue Start(Sandbox sandbox, LuaTable keys, LuaTable arguments) => sandbox.CallScript(code, keys, arguments);
+    }
+}

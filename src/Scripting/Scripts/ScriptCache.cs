@@ -1,0 +1,137 @@
+using System.Collections.Concurrent;
+using System.Diagnostics.CodeAnalysis;
+using System.Security.Cryptography;
+using System.Text;
+
+namespace Threaded.Scripting.Scripts;
+
+internal sealed class CachedScript(byte[] source, ScriptFlags flags, IScript script, long compiledBytes)
+{
+    public byte[] Source { get; } = source;
+
+    public string Sha { get; } = ScriptCache.ShaOf(source);
+
+    public ScriptFlags Flags { get; } = flags;
+
+    public IScript Script { get; } = script;
+
+    public long Bytes { get; } = source.Length + compiledBytes;
+
+    /// <summary>It came through SCRIPT LOAD, so it is never evicted.</summary>
+    public bool IsPinned { get; set; }
+
+    public long LastUse { get; set; }
+}
+
+/// <summary>
+/// Compiled scripts, by their SHA-1 and by their text, so that a repeated EVAL computes no digest. Look-ups take no lock.
+/// Of the scripts that came through EVAL, only the most recently used are kept.
+/// </summary>
+internal sealed class ScriptCache(ScriptEngines engines)
+{
+    private const int MaxUnpinned = 500;
+    private const int ShaLength = 40;
+
+    private readonly Lock _lock = new();
+    private readonly ConcurrentDictionary<byte[], CachedScript> _bySha = new(ByteStringComparer.Instance);
+    private readonly ConcurrentDictionary<byte[], CachedScript> _bySource = new(ByteStringComparer.Instance);
+    private readonly HashSet<CachedScript> _unpinned = [];
+    private long _uses;
+
+    public int Count => _bySha.Count;
+
+    public long Bytes { get; private set; }
+
+    public long Evictions { get; set; }
+
+    [SuppressMessage("Security", "CA5350", Justification = "The protocol names scripts by SHA-1.")]
+    public static string ShaOf(ReadOnlySpan<byte> source) => Convert.ToHexStringLower(SHA1.HashData(source));
+
+    /// <summary>Reads the shebang, if there is one. Throws a <see cref="ScriptException"/> if it is wrong.</summary>
+    public (IScriptEngine Engine, ScriptFlags Flags, int Length) ReadHeader(ReadOnlySpan<byte> source)
+    {
+        if (!Shebang.IsPresent(source)) return (engines.Find(ScriptEngines.DefaultName)!, ScriptFlags.Unstated, 0);
+        Shebang shebang = Shebang.Parse(source, "Invalid script shebang", "Invalid engine in script shebang");
+        IScriptEngine engine = engines.Find(shebang.Engine) is { } found && !shebang.Engine.Any(char.IsUpper)
+            ? found
+            : throw new ScriptException($"Unexpected engine in script shebang: #!{shebang.Engine}");
+        ScriptFlags flags = ScriptFlags.None;
+        foreach (string option in shebang.Options.Where(option => option != "flags="))
+        {
+            if (!option.StartsWith("flags=", StringComparison.Ordinal)) throw new ScriptException($"Unknown lua shebang option: {option}");
+            foreach (string name in option["flags=".Length..].Split(','))
+            {
+                ScriptFlags flag = ScriptFlagNames.Parse(name, StringComparison.Ordinal);
+                flags |= flag != ScriptFlags.None ? flag : throw new ScriptException($"Unexpected flag in script shebang: {name}");
+            }
+        }
+        return (engine, flags, shebang.Length);
+    }
+
+    public CachedScript? FindBySha(ReadOnlySpan<byte> sha)
+    {
+        Span<byte> lower = stackalloc byte[ShaLength];
+        return sha.Length == ShaLength && Ascii.ToLower(sha, lower, out _) == System.Buffers.OperationStatus.Done ? Find(_bySha, lower) : null;
+    }
+
+    public CachedScript? FindBySource(ReadOnlySpan<byte> source) => Find(_bySource, source);
+
+    public void Touch(CachedScript script)
+    {
+        if (!script.IsPinned && script.LastUse != _uses) script.LastUse = Interlocked.Increment(ref _uses);
+    }
+
+    /// <summary>Finds or compiles a script. Throws a <see cref="ScriptException"/> if it does not compile.</summary>
+    public CachedScript Load(ReadOnlySpan<byte> source, bool pin)
+    {
+        CachedScript? known = FindBySource(source);
+        if (known is not null && (known.IsPinned || !pin)) return known;
+        CachedScript script = known ?? Compile(source.ToArray());
+        lock (_lock)
+        {
+            if (_bySource.TryGetValue(script.Source, out known)) script = known;
+            else Add(script, pin);
+            if (pin) _unpinned.Remove(script);
+            script.IsPinned |= pin;
+        }
+        return script;
+    }
+
+    public void Flush()
+    {
+        lock (_lock)
+        {
+            _bySha.Clear();
+            _bySource.Clear();
+            _unpinned.Clear();
+            Bytes = 0;
+        }
+        foreach (IScriptEngine engine in engines.All) engine.ResetScripts();
+    }
+
+    private static CachedScript? Find(ConcurrentDictionary<byte[], CachedScript> scripts, ReadOnlySpan<byte> key) =>
+        scripts.GetAlternateLookup<ReadOnlySpan<byte>>().TryGetValue(key, out CachedScript? script) ? script : null;
+
+    private CachedScript Compile(byte[] source)
+    {
+        (IScriptEngine engine, ScriptFlags flags, int headerLength) = ReadHeader(source);
+        return new CachedScript(source, flags, engine.CompileScript(source.AsMemory(headerLength), out long compiledBytes), compiledBytes);
+    }
+
+    private void Add(CachedScript script, bool pin)
+    {
+        if (!pin && _unpinned.Count == MaxUnpinned)
+        {
+            CachedScript oldest = _unpinned.MinBy(candidate => candidate.LastUse)!;
+            _unpinned.Remove(oldest);
+            _bySha.TryRemove(ByteText.Encode(oldest.Sha), out _);
+            _bySource.TryRemove(oldest.Source, out _);
+            Bytes -= oldest.Bytes;
+            Evictions++;
+        }
+        script.LastUse = Interlocked.Increment(ref _uses);
+        _unpinned.Add(script);
+        _bySha[ByteText.Encode(script.Sha)] = _bySource[script.Source] = script;
+        Bytes += script.Bytes;
+    }
+}

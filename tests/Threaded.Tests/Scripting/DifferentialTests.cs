@@ -1,0 +1,54 @@
+using Threaded.Tests.Support;
+
+namespace Threaded.Tests.Scripting;
+
+/// <summary>Runs the scripts in Samples on Threaded and on redis-server. Each starts on a line of its own, and goes on over indented lines.</summary>
+public sealed class DifferentialTests : IDisposable
+{
+    private readonly TestServer _threaded = new();
+    private readonly ServerProcess _redis = ServerProcess.Redis();
+
+    [Theory]
+    [InlineData("language.cases")]
+    [InlineData("numbers.cases")]
+    [InlineData("strings.cases")]
+    [InlineData("codecs.cases")]
+    public void Lua_gives_the_same_values_and_errors_as_in_Redis(string file)
+    {
+        string show = Sample("show.lua");
+        Compare(file, (client, script) => client.Call("EVAL", show, 0, script));
+    }
+
+    [Theory]
+    [InlineData(2)]
+    [InlineData(3)]
+    public void The_API_gives_the_same_replies_as_in_Redis(int protocol) => Compare("api.cases", (client, script) =>
+    {
+        client.Call("HELLO", protocol);
+        return client.Call("EVAL", script, 1, "key", "one", new byte[] { 0, 255 });
+    });
+
+    public void Dispose()
+    {
+        _threaded.Dispose();
+        _redis.Dispose();
+    }
+
+    private static string Sample(string name) => File.ReadAllText(Path.Combine(AppContext.BaseDirectory, "Scripting", "Samples", name));
+
+    private void Compare(string file, Func<RespClient, string, Reply> run)
+    {
+        using RespClient threaded = _threaded.Connect(), redis = _redis.Connect();
+        string[] scripts = System.Text.RegularExpressions.Regex.Split(Sample(file).TrimEnd(), @"\n(?! )");
+        string[] differences = [..
+            from script in scripts
+            let expected = run(redis, script).ToString()
+            let actual = run(threaded, script).ToString()
+            where expected != actual
+            let start = Math.Max(expected.AsSpan().CommonPrefixLength(actual) - 80, 0)
+            select $"{script}\n  Redis:    {string.Concat(expected[start..].Take(240))}\n  Threaded: {string.Concat(actual[start..].Take(240))}"];
+
+        Assert.True(scripts.Length > 30);
+        Assert.True(differences.Length == 0, string.Join('\n', differences));
+    }
+}

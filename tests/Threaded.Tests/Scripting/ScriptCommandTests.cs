@@ -1,0 +1,64 @@
+using Threaded.Tests.Support;
+
+namespace Threaded.Tests.Scripting;
+
+public sealed class ScriptCommandTests() : ScriptTest
+{
+    private const string ShaOfReturnOne = "e0e1f9fabfc9d4800c877a703b823ac0578ff8db";
+
+    [Fact]
+    public void Scripts_are_cached_by_their_digest() => Client.Expect($"""
+        EVALSHA {ShaOfReturnOne} 0 => -NOSCRIPT No matching script. Please use EVAL.
+        SCRIPT LOAD "return 1" => {ShaOfReturnOne}
+        EVALSHA {ShaOfReturnOne.ToUpperInvariant()} 0 => :1
+        EVALSHA_RO {ShaOfReturnOne} 0 => :1
+        SCRIPT EXISTS {ShaOfReturnOne} short => [:1, :0]
+        SCRIPT FLUSH now => -ERR SCRIPT FLUSH only support SYNC|ASYNC option
+        SCRIPT FLUSH ASYNC => +OK
+        SCRIPT EXISTS {ShaOfReturnOne} => [:0]
+        """);
+
+    [Fact]
+    public void Bad_requests_are_refused() => Client.Expect("""
+        EVAL "return 1" -1 => -ERR Number of keys can't be negative
+        EVAL "return 1" 2 k => -ERR Number of keys can't be greater than number of args
+        EVAL "return 1" x => -ERR value is not an integer or out of range
+        EVAL_RO "#!lua\nreturn 1" 0 => -ERR Can not execute a script with write flag using *_ro command.
+        EVAL_RO "return redis.pcall('del', 'k')" 0 => -ERR Write commands are not allowed from read-only scripts.
+        SCRIPT DEBUG YES => -ERR Threaded has no Lua debugger
+        SCRIPT DEBUG NO => +OK
+        """);
+
+    [Fact]
+    public void Only_the_most_recently_used_evals_stay_cached()
+    {
+        string pinned = Client.Call("SCRIPT", "LOAD", "return 'pinned'").Text;
+        Client.Pipeline(Enumerable.Range(1, 600).SelectMany(n => new object[][] { ["EVAL", $"return {n}", 0], ["EVALSHA", ShaOfReturnOne, 0] }));
+
+        Client.Expect($"SCRIPT EXISTS {pinned} {ShaOfReturnOne} {Eval("return redis.sha1hex('return 2')")} => [:1, :1, :0]");
+        Assert.Equal(("501", "101"), (Client.Info("number_of_cached_scripts"), Client.Info("evicted_scripts")));
+        Client.Expect("CONFIG RESETSTAT => +OK");
+        Assert.Equal("0", Client.Info("evicted_scripts"));
+    }
+
+    [Fact]
+    public void An_error_from_a_command_is_counted_once()
+    {
+        Assert.StartsWith("-ERR DB index is out of range script: ", Eval("redis.call('select', 99)"));
+
+        Assert.Equal("count=1", Client.Info("errorstat_ERR"));
+    }
+
+    [Fact]
+    public void Numbers_reach_commands_with_every_digit() => Assert.Equal(
+        "[0.1, 0.30000000000000004, 1e+100, 0, 4000000000000000000]",
+        Eval("redis.call('mset', 'a', 0.1, 'b', 0.1 + 0.2, 'c', 1e100, 'd', -0, 'e', 4e18) return redis.call('mget', 'a', 'b', 'c', 'd', 'e')"));
+
+    [Fact]
+    public void Logged_text_stays_on_one_line()
+    {
+        Eval(@"redis.log(redis.LOG_WARNING, 'first\nsecond', 3)");
+
+        Assert.Contains(Server.Log.Split('\n'), line => line.Contains("first") && line.Contains("second 3"));
+    }
+}
