@@ -87,6 +87,9 @@ internal sealed class Client
     /// <summary>The journal offset after this client's last propagated write: what WAIT and WAITAOF wait for.</summary>
     public long LastWriteOffset { get; set; }
 
+    /// <summary>The same place as an <see cref="IJournal.ReplyMark"/>: what the local AOF must hold.</summary>
+    public long LastWriteMark { get; set; }
+
     public Command? LastCommand { get; set; }
 
     /// <summary>In <see cref="Stopwatch"/> ticks.</summary>

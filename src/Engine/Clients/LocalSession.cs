@@ -42,6 +42,7 @@ internal sealed class LocalSession : BatchRunner, IDisposable
             else if (Client.Suspension is not null) throw new InvalidOperationException("A local session cannot be suspended.");
             else takeReplies(Client.Reply.Output);
         }
+        Server.Journal?.Flush();
     }
 
     public override void OnLeftMailbox(Carrier? carrier) => SendHome();

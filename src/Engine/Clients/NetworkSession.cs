@@ -18,11 +18,15 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     private const int MaxUnauthenticatedInputBytes = 1024 * 1024;
 
     private readonly ByteChain _unreleased;
+
+    // Replies that the journal has held back keep their own mark, or a steady flow of later ones would hold them for ever.
+    private readonly ByteChain _heldBack;
     private readonly Action _carry;
     private readonly Action _finishRun;
     private RequestParser _parser;
     private LoopTimer? _timeout;
-    private long _unreleasedOffset;
+    private long _unreleasedMark;
+    private long _heldBackMark;
     private bool _isRunning;
     private bool _isQueuedForReplies;
 
@@ -32,6 +36,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         Home = home;
         Connection = connection;
         _unreleased = new ByteChain(home.Loop.Segments);
+        _heldBack = new ByteChain(home.Loop.Segments);
         _carry = () => home.Carry(this);
         _finishRun = FinishRun;
         Client.Session = this;
@@ -51,7 +56,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     public bool IsLocal => Connection.RemoteEndPoint is not IPEndPoint remote || IPAddress.IsLoopback(remote.Address);
 
     /// <summary>Replies and pushes that the kernel has not taken yet.</summary>
-    public long UnsentBytes => _unreleased.Length + Connection.Output.Length + Client.Pushes.PendingBytes;
+    public long UnsentBytes => _heldBack.Length + _unreleased.Length + Connection.Output.Length + Client.Pushes.PendingBytes;
 
     public void OnActivity()
     {
@@ -65,9 +70,13 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     public void SendReplies()
     {
         _isQueuedForReplies = false;
-        if (Connection.IsClosed || Server.Journal?.IsSafeToReply(_unreleasedOffset, Client.OnNews) == false) return;
-        if (Connection.IsBroken) _unreleased.Clear();
-        Connection.Output.TakeAll(_unreleased);
+        if (Connection.IsClosed) return;
+        if (!_heldBack.IsEmpty && !TryRelease(_heldBack, _heldBackMark)) return;
+        if (!_unreleased.IsEmpty && !TryRelease(_unreleased, _unreleasedMark))
+        {
+            _heldBack.TakeAll(_unreleased);
+            _heldBackMark = _unreleasedMark;
+        }
         Connection.Flush();
     }
 
@@ -84,6 +93,14 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     }
 
     private string Describe(EndPoint? endPoint) => endPoint is IPEndPoint ? endPoint.ToString()! : $"{Connection.LocalEndPoint}:0";
+
+    private bool TryRelease(ByteChain replies, long mark)
+    {
+        if (Server.Journal?.IsSafeToReply(mark, Client) == false) return false;
+        if (Connection.IsBroken) replies.Clear();
+        Connection.Output.TakeAll(replies);
+        return true;
+    }
 
     private void FinishRun()
     {
@@ -172,9 +189,9 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         if (!replies.IsEmpty)
         {
             _unreleased.TakeAll(replies);
-            _unreleasedOffset = Server.Journal?.EndOffset ?? 0;
+            _unreleasedMark = Server.Journal?.ReplyMark ?? 0;
         }
-        if (_unreleased.IsEmpty || _isQueuedForReplies) return;
+        if ((_unreleased.IsEmpty && _heldBack.IsEmpty) || _isQueuedForReplies) return;
         _isQueuedForReplies = true;
         Home.ScheduleReplies(this);
     }
@@ -213,6 +230,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         Client.Pushes.Close();
         Client.Reply.Output.Clear();
         _unreleased.Clear();
+        _heldBack.Clear();
         Connection.Close();
     }
 }

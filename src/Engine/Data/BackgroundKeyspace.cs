@@ -47,6 +47,7 @@ internal sealed class BackgroundKeyspace : IDisposable
             {
                 owner._turns.Release();
             }
+            owner._keyspace.Server.Journal?.Flush();
         }
     }
 }

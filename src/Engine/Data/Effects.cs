@@ -1,40 +1,37 @@
 namespace Threaded.Engine.Data;
 
-/// <summary>The one ordered log that the AOF and the replicas follow.</summary>
-internal interface IJournal
+/// <summary>Who is sent an effect. The values are those of a script's redis.REPL_*.</summary>
+[Flags]
+internal enum Audience
 {
-    /// <summary>The offset after the last byte appended.</summary>
-    long EndOffset { get; }
-
-    /// <summary>
-    /// Appends one atomic unit, adding SELECT and MULTI/EXEC where needed, and returns the offset after it. The turns of
-    /// the keys involved are still held, which is what makes the log's order the order of execution.
-    /// </summary>
-    long Append(Effects effects);
-
-    /// <summary>
-    /// Whether replies that may reflect the log up to <paramref name="offset"/> can be sent. If not, it calls
-    /// <paramref name="askAgain"/> later, from any thread. IO threads ask once per client at the end of a pass.
-    /// </summary>
-    bool IsSafeToReply(long offset, Action askAgain);
+    Nobody = 0,
+    Aof = 1,
+    Replicas = 2,
+    Everyone = Aof | Replicas,
 }
 
-/// <summary>The commands, in RESP, that reproduce what one atomic unit of work did. They go to the journal when it ends.</summary>
+/// <summary>The commands that reproduce what one atomic unit of work did. They go to the journal when it ends.</summary>
 internal sealed class Effects(SegmentPool segments)
 {
-    private readonly RespWriter _writer = new(segments);
-    private ByteChain.Position _openStart;
-    private int _openArguments;
+    private readonly EffectList _ownAofList = new(segments);
+    private bool _listsDiffer;
+
+    // The lists that the latest command goes to.
+    private EffectList? _first;
+    private EffectList? _second;
 
     /// <summary>When off, as it is with no journal, recording does nothing.</summary>
     public bool IsRecording { get; set; }
 
     public int CommandCount { get; private set; }
 
-    /// <summary>The database that <see cref="Commands"/> start in. They contain a SELECT for each change after that.</summary>
-    public int FirstDatabase { get; private set; }
+    /// <summary>Who is sent the commands added from now on. Each unit starts with everyone.</summary>
+    public Audience Audience { get; set; } = Audience.Everyone;
 
-    public int LastDatabase { get; private set; }
+    public EffectList ForReplicas { get; } = new(segments);
+
+    /// <summary>The same list as <see cref="ForReplicas"/>, until a command is meant for only one of them.</summary>
+    public EffectList ForAof => _listsDiffer ? _ownAofList : ForReplicas;
 
     /// <summary>Whether the commands must be replayed as one transaction.</summary>
     public bool NeedsTransaction => CommandCount > 1 && !AreIndependent;
@@ -42,68 +39,61 @@ internal sealed class Effects(SegmentPool segments)
     /// <summary>Set by work such as expiry, whose commands each stand alone.</summary>
     public bool AreIndependent { get; set; }
 
-    public ByteChain Commands
-    {
-        get
-        {
-            CloseOpenCommand();
-            return _writer.Output;
-        }
-    }
-
     public void Reset(bool record)
     {
         IsRecording = record;
         AreIndependent = false;
+        Audience = Audience.Everyone;
         if (CommandCount == 0) return;
-        _writer.Output.Rewind();
-        CommandCount = _openArguments = 0;
+        ForReplicas.Clear();
+        if (_listsDiffer) _ownAofList.Clear();
+        _listsDiffer = false;
+        CommandCount = 0;
     }
 
     public void Add(int databaseIndex, Arguments command)
     {
         if (!IsRecording) return;
-        StartCommand(databaseIndex);
-        _writer.Array(command.Count);
-        for (int i = 0; i < command.Count; i++) _writer.Bulk(command[i]);
+        if (Audience == Audience.Everyone && !_listsDiffer)
+        {
+            CommandCount++;
+            ForReplicas.Add(databaseIndex, command);
+        }
+        else if (TryStartCommand())
+        {
+            _first?.Add(databaseIndex, command);
+            _second?.Add(databaseIndex, command);
+        }
     }
 
     /// <summary>Starts a command. Add all its arguments before looking up any key, since a lazy expiry records a command too.</summary>
     public Builder Add(int databaseIndex, ReadOnlySpan<byte> name)
     {
-        if (!IsRecording) return default;
-        StartCommand(databaseIndex);
-        _openStart = _writer.BeginAggregate();
+        if (!IsRecording || !TryStartCommand()) return default;
+        _first?.Open(databaseIndex);
+        _second?.Open(databaseIndex);
         return new Builder(this, CommandCount).Add(name);
     }
 
-    private void StartCommand(int databaseIndex)
+    private bool TryStartCommand()
     {
-        CloseOpenCommand();
-        if (CommandCount++ == 0)
+        if (Audience == Audience.Nobody) return false;
+        if (Audience != Audience.Everyone && !_listsDiffer)
         {
-            FirstDatabase = databaseIndex;
+            _ownAofList.CopyFrom(ForReplicas);
+            _listsDiffer = true;
         }
-        else if (databaseIndex != LastDatabase)
-        {
-            _writer.Array(2);
-            _writer.Bulk("SELECT"u8);
-            _writer.Bulk(databaseIndex);
-        }
-        LastDatabase = databaseIndex;
+        _first = (Audience & Audience.Replicas) != 0 ? ForReplicas : null;
+        _second = (Audience & Audience.Aof) != 0 && _listsDiffer ? _ownAofList : null;
+        CommandCount++;
+        return true;
     }
 
-    private void CloseOpenCommand()
-    {
-        if (_openArguments > 0) _writer.EndArray(_openStart, _openArguments);
-        _openArguments = 0;
-    }
-
-    private RespWriter NextArgument(int commandNumber)
+    private void AddArgument(int commandNumber, ReadOnlySpan<byte> argument)
     {
         if (commandNumber != CommandCount) throw new InvalidOperationException("Another effect was recorded while this one was being built.");
-        _openArguments++;
-        return _writer;
+        _first?.AddArgument(argument);
+        _second?.AddArgument(argument);
     }
 
     /// <summary>Adds arguments to the latest command. The default value discards them.</summary>
@@ -111,15 +101,11 @@ internal sealed class Effects(SegmentPool segments)
     {
         public Builder Add(ReadOnlySpan<byte> argument)
         {
-            effects?.NextArgument(commandNumber).Bulk(argument);
+            effects?.AddArgument(commandNumber, argument);
             return this;
         }
 
-        public Builder Add(long argument)
-        {
-            effects?.NextArgument(commandNumber).Bulk(argument);
-            return this;
-        }
+        public Builder Add(long argument) => effects is null ? this : Add(IntegerText.Format(argument, stackalloc byte[IntegerText.MaxLength]));
 
         public Builder Add(Arguments arguments)
         {

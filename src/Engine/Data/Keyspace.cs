@@ -66,7 +66,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
 
     public void CommitEffects()
     {
-        if (Effects.CommandCount != 0 && Server.Journal?.Append(Effects) is { } offset) Client?.LastWriteOffset = offset;
+        if (Effects.CommandCount != 0) Server.Journal?.Append(Effects, Client);
         Effects.Reset(record: Server.Journal is not null);
     }
 
@@ -225,7 +225,11 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         Database database = key.Database;
         database.Snapshot?.BeforeChange(record, key.Hash);
         database.Remove(record, key.Hash);
+        // Every follower must hear of it, whatever the running script chose for its own effects.
+        Audience chosen = Effects.Audience;
+        Effects.Audience = Audience.Everyone;
         Effects.Add(key.DatabaseIndex, lazily ? "UNLINK"u8 : "DEL"u8).Add(key.Name);
+        Effects.Audience = chosen;
         Announce(key, cause);
         // Last, because the key's name may be a span of this very record.
         Server.LazyFreer.Free(record, key.Allocator, lazily);

@@ -81,11 +81,20 @@ internal ref struct Call(Command command, Arguments arguments, Client client, Re
         return Keyspace.Effects.Add(Client.DatabaseIndex, commandName);
     }
 
-    /// <summary>Propagates the command as sent although it changed no key, as PUBLISH needs.</summary>
+    /// <summary>Propagates the command as sent although it changed no key.</summary>
     public void PropagateAnyway()
     {
         PropagatesItself = true;
         Keyspace.Effects.Add(Client.DatabaseIndex, Args);
+    }
+
+    /// <summary>Sends the command to replicas but keeps it out of the AOF, as PUBLISH needs.</summary>
+    public void PropagateToReplicas()
+    {
+        Audience chosen = Keyspace.Effects.Audience;
+        Keyspace.Effects.Audience &= Audience.Replicas;
+        PropagateAnyway();
+        Keyspace.Effects.Audience = chosen;
     }
 
     /// <summary>Leaves the client waiting, with its later commands, until the suspension ends. Needs <see cref="MayWait"/>.</summary>

@@ -61,6 +61,7 @@ internal sealed class IoThread : CommandThread
     private void EndPass()
     {
         RunScheduled();
+        Server.Journal?.Flush();
         while (_withReplies.TryDequeue(out NetworkSession? session)) session.SendReplies();
     }
 }

@@ -1,0 +1,16 @@
+namespace Threaded.Persistence.Log;
+
+/// <summary>The AOF, as the <see cref="Journal"/> drives it. Its places are marks: counts of its own bytes, which never go back.</summary>
+internal interface IAofFollower
+{
+    long EndMark { get; }
+
+    /// <summary>Called under the journal's lock, before the replication offset moves past the unit. Returns the new <see cref="EndMark"/>.</summary>
+    long Append(EffectList effects, bool asTransaction);
+
+    /// <inheritdoc cref="IJournal.Flush"/>
+    void Flush();
+
+    /// <inheritdoc cref="IJournal.IsSafeToReply"/>
+    bool IsSafeToReply(long mark, Client client);
+}

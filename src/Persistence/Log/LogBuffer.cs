@@ -1,0 +1,166 @@
+using System.Runtime.CompilerServices;
+
+namespace Threaded.Persistence.Log;
+
+/// <summary>
+/// A stream of bytes in one chain of reference-counted blocks. One thread at a time writes to its end, while any number of
+/// <see cref="LogCursor"/>s read it in place from other threads. A block goes once no cursor needs it and it is older than
+/// <see cref="HistoryBytes"/>. An offset counts the bytes before it, so PSYNC's offset for the same place is one more.
+/// </summary>
+internal sealed class LogBuffer
+{
+    private const int MaxIdleBytes = 1024 * 1024;
+
+    // Guards the links and reference counts. Readers and the writer take it once per block, not once per command.
+    private readonly Lock _chain = new();
+    private readonly Stack<LogBlock> _idle = new();
+    private readonly HookList<LogCursor> _listening = new();
+    private readonly int _blockBytes;
+    private LogBlock _head;
+    private LogBlock _tail;
+    private int _tailUsed;
+    private long _endOffset;
+    private long _historyBytes;
+
+    public LogBuffer(long startOffset, int blockBytes)
+    {
+        _blockBytes = blockBytes;
+        _head = _tail = new LogBlock(blockBytes) { StartOffset = startOffset };
+        _endOffset = startOffset;
+    }
+
+    /// <summary>The offset after the last published byte.</summary>
+    public long EndOffset => Volatile.Read(ref _endOffset);
+
+    /// <summary>The oldest offset that a cursor can start from. A slow cursor keeps more than <see cref="HistoryBytes"/>.</summary>
+    public long StartOffset
+    {
+        get
+        {
+            lock (_chain) return _head.StartOffset;
+        }
+    }
+
+    /// <summary>The memory of the blocks in the chain.</summary>
+    public long AllocatedBytes
+    {
+        get
+        {
+            lock (_chain) return _tail.EndOffset - _head.StartOffset;
+        }
+    }
+
+    /// <summary>How much to keep that no cursor needs: the backlog's size. Changing it keeps whatever still fits.</summary>
+    public long HistoryBytes
+    {
+        get => Volatile.Read(ref _historyBytes);
+        set
+        {
+            lock (_chain)
+            {
+                _historyBytes = value;
+                Trim();
+            }
+        }
+    }
+
+    /// <summary>Adds bytes, which cursors see after <see cref="Publish"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Write(ReadOnlySpan<byte> bytes)
+    {
+        if (bytes.TryCopyTo(_tail.Bytes.AsSpan(_tailUsed))) _tailUsed += bytes.Length;
+        else WriteAcrossBlocks(bytes);
+    }
+
+    /// <summary>Lets cursors read what was written, and returns the new <see cref="EndOffset"/>.</summary>
+    public long Publish()
+    {
+        long end = _tail.StartOffset + _tailUsed;
+        Volatile.Write(ref _endOffset, end);
+        return end;
+    }
+
+    /// <summary>Starts reading at <paramref name="offset"/>. Null if the buffer does not hold it.</summary>
+    /// <param name="wake">See <see cref="LogCursor.TrySleep"/>. Any thread may call it, so it should only post or signal.</param>
+    public LogCursor? TryOpen(long offset, Action? wake = null)
+    {
+        lock (_chain)
+        {
+            if (offset < _head.StartOffset || offset > EndOffset) return null;
+            LogBlock block = offset >= _tail.StartOffset ? _tail : _head;
+            while (offset > block.EndOffset) block = block.Next!;
+            block.References++;
+            var cursor = new LogCursor(this, block, offset, wake);
+            if (wake is not null) _listening.Add(cursor);
+            return cursor;
+        }
+    }
+
+    /// <summary>Wakes the cursors that have asked for it. Call it after a group of writes.</summary>
+    public void WakeCursors()
+    {
+        if (_listening.IsEmpty) return;
+        // Pairs with the one in TrySleep: either the cursor sees the new end, or this sees that it sleeps.
+        Interlocked.MemoryBarrier();
+        foreach (LogCursor cursor in _listening.Items) cursor.WakeIfDue();
+    }
+
+    /// <summary>For a cursor's own use: moves its reference to the next block.</summary>
+    public LogBlock Pass(LogBlock block)
+    {
+        lock (_chain)
+        {
+            LogBlock next = block.Next!;
+            next.References++;
+            block.References--;
+            Trim();
+            return next;
+        }
+    }
+
+    /// <summary>For a cursor's own use.</summary>
+    public void Close(LogCursor cursor, LogBlock block)
+    {
+        lock (_chain)
+        {
+            _listening.Remove(cursor);
+            block.References--;
+            Trim();
+        }
+    }
+
+    private void WriteAcrossBlocks(ReadOnlySpan<byte> bytes)
+    {
+        while (!bytes.IsEmpty)
+        {
+            if (_tailUsed == _blockBytes) AddBlock();
+            int count = Math.Min(bytes.Length, _blockBytes - _tailUsed);
+            bytes[..count].CopyTo(_tail.Bytes.AsSpan(_tailUsed));
+            _tailUsed += count;
+            bytes = bytes[count..];
+        }
+    }
+
+    private void AddBlock()
+    {
+        lock (_chain)
+        {
+            Trim();
+            LogBlock block = _idle.TryPop(out LogBlock? idle) ? idle : new LogBlock(_blockBytes);
+            block.StartOffset = _tail.EndOffset;
+            _tail.Next = block;
+            _tail = block;
+            _tailUsed = 0;
+        }
+    }
+
+    private void Trim()
+    {
+        while (_head is { References: 0, Next: { } next } && EndOffset - _head.EndOffset >= _historyBytes)
+        {
+            _head.Next = null;
+            if (_idle.Count < MaxIdleBytes / _blockBytes) _idle.Push(_head);
+            _head = next;
+        }
+    }
+}
