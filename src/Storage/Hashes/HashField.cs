@@ -22,6 +22,9 @@ internal readonly unsafe struct HashField
 
     public bool Exists => _address is not null;
 
+    /// <summary>Tells the fields of one hash apart.</summary>
+    public nint Identity => (nint)_address;
+
     public Element Name => _encoding == HashEncoding.Table ? new Element(FieldEntry.At(_address).Key) : ListpackEntry.Read(ref *_address);
 
     public Element Value => _encoding == HashEncoding.Table ? new Element(FieldEntry.At(_address).Value) : ListpackEntry.Read(ref *After(_address));

@@ -63,6 +63,8 @@ internal unsafe struct HashValue : IValue<HashValue>
 
     private readonly FieldTable* Table => (FieldTable*)(_word & ~EncodingMask);
 
+    public static bool HasExpiringFields(ref HashValue value) => value.EarliestExpiry != NoExpiry;
+
     /// <summary>For loading: copies an untrusted listpack of pairs or triples. False if it is damaged, empty or repeats a field.</summary>
     public static bool TryRestore(Allocator allocator, ReadOnlySpan<byte> bytes, HashEncoding encoding, HashLimits limits, out HashValue hash)
     {
@@ -99,15 +101,6 @@ internal unsafe struct HashValue : IValue<HashValue>
         return offset != Listpack.None;
     }
 
-    /// <summary>Changes pairs to triples, which is otherwise done when the first expiry is set.</summary>
-    public void PrepareForExpiries(Allocator allocator)
-    {
-        if (Encoding != HashEncoding.Pairs) return;
-        Listpack pack = Pack;
-        PackedFields.Widen(allocator, ref pack);
-        Store(pack, HashEncoding.Triples);
-    }
-
     /// <summary>The span may be the field's own <see cref="HashField.Name"/>. An emptied hash holds no memory.</summary>
     public bool Remove(Allocator allocator, ReadOnlySpan<byte> field)
     {
@@ -142,8 +135,20 @@ internal unsafe struct HashValue : IValue<HashValue>
     public readonly HashField Sample(Random random) =>
         IsTable ? new HashField(Table->Sample(random)) : PackedAt(Pack.Seek(random.NextInt64(Count) * Width));
 
-    /// <summary>For <see cref="HashEncoding.Table"/> only. See <see cref="HashTable{TItem}.Scan"/>.</summary>
-    public readonly ulong Scan(ulong cursor, List<FieldEntry> found) => Table->Scan(cursor, found);
+    /// <summary>Adds about <paramref name="count"/> fields, or all of a packed hash. See <see cref="HashTable{TItem}.Scan"/> for the cursor.</summary>
+    public readonly ulong Scan(ulong cursor, long count, List<HashField> found)
+    {
+        if (!IsTable)
+        {
+            foreach (HashField field in this) found.Add(field);
+            return 0;
+        }
+        List<FieldEntry> entries = [];
+        do cursor = Table->Scan(cursor, entries);
+        while (cursor != 0 && entries.Count < count);
+        foreach (FieldEntry entry in entries) found.Add(new HashField(entry));
+        return cursor;
+    }
 
     /// <summary>Visits every field. The enumerator is good until the hash changes, and may be kept between slices of work.</summary>
     public readonly Enumerator GetEnumerator() => new(this);
@@ -168,6 +173,14 @@ internal unsafe struct HashValue : IValue<HashValue>
     private readonly HashField PackedAt(int offset) => new(Pack, offset, Encoding);
 
     private void Store(Listpack pack, HashEncoding encoding) => _word = pack.IsEmpty ? 0 : (nuint)pack.Address | (nuint)encoding;
+
+    private void PrepareForExpiries(Allocator allocator)
+    {
+        if (Encoding != HashEncoding.Pairs) return;
+        Listpack pack = Pack;
+        PackedFields.Widen(allocator, ref pack);
+        Store(pack, HashEncoding.Triples);
+    }
 
     private bool SetPacked(Allocator allocator, ReadOnlySpan<byte> field, ReadOnlySpan<byte> value, long expiry)
     {
