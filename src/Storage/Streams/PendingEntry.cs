@@ -10,5 +10,8 @@ internal struct PendingEntry(StreamId id) : IComparable<PendingEntry>
     public long DeliveryCount;
     public Named<Consumer> Owner;
 
+    /// <summary>Zero if the clock has gone back since the delivery.</summary>
+    public readonly long IdleMs(long nowMs) => Math.Max(0, nowMs - DeliveryTime);
+
     public readonly int CompareTo(PendingEntry other) => Id.CompareTo(other.Id);
 }

@@ -62,6 +62,8 @@ internal struct StreamValue : IValue<StreamValue>
 
     public readonly StreamRange Range(StreamId start, StreamId end, bool reverse = false) => new(_nodes, start, end, reverse);
 
+    public readonly bool HasEntriesAfter(StreamId id) => id < LastId && id < LastEntryId;
+
     public readonly bool TryFind(StreamId id, out StreamEntry entry) => TryFind(id, out _, out entry);
 
     /// <summary>Adds an entry with an ID above <see cref="LastId"/> and at least one field.</summary>
