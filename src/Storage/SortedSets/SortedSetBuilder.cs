@@ -5,14 +5,14 @@ using Threaded.Storage.Tables;
 namespace Threaded.Storage.SortedSets;
 
 /// <summary>Gathers members in any order and sorts them once, which is faster than keeping a set in order as it grows.</summary>
-internal unsafe ref struct SortedSetBuilder(Allocator allocator)
+internal unsafe struct SortedSetBuilder(Allocator allocator) : IDisposable
 {
     private HashTable<ScoredMember> _members;
     private long _longestNameBytes;
     private long _packedBytes;
 
     /// <summary>The score of a name, which is added if it is new. A new name's score is the caller's to set.</summary>
-    public ref double ScoreOf(scoped ReadOnlySpan<byte> name, out bool isNew)
+    public ref double ScoreOf(ReadOnlySpan<byte> name, out bool isNew)
     {
         ulong hash = KeyHash.Of(name);
         ScoredMember member = _members.Find(name, hash);
@@ -27,8 +27,10 @@ internal unsafe ref struct SortedSetBuilder(Allocator allocator)
         return ref member.Score;
     }
 
+    public readonly bool Contains(ReadOnlySpan<byte> name) => _members.Find(name, KeyHash.Of(name)).Exists;
+
     /// <summary>False, changing nothing, if the name is there already.</summary>
-    public bool TryAdd(scoped ReadOnlySpan<byte> name, double score)
+    public bool TryAdd(ReadOnlySpan<byte> name, double score)
     {
         ref double stored = ref ScoreOf(name, out bool isNew);
         if (isNew) stored = score;

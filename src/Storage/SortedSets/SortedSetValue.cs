@@ -70,6 +70,14 @@ internal unsafe struct SortedSetValue : IValue<SortedSetValue>
     /// <summary>Starts in O(log n) on a large set, so a long walk can be taken in slices by remembering a rank.</summary>
     public readonly SortedSetCursor Read(RankRange range, bool reversed = false) => new(_packed, _tree, range, reversed);
 
+    /// <summary>A cursor that already stands on one member.</summary>
+    public readonly SortedSetCursor At(long rank)
+    {
+        SortedSetCursor cursor = Read(new RankRange(rank, 1));
+        cursor.MoveNext();
+        return cursor;
+    }
+
     /// <summary>One step of <see cref="HashTable{TItem}.Scan"/> over a set that is not packed.</summary>
     public readonly ulong Scan(ulong cursor, List<ScoredMember> found) => _tree->Names.Scan(cursor, found);
 
@@ -109,7 +117,7 @@ internal unsafe struct SortedSetValue : IValue<SortedSetValue>
     public void Unpack(Allocator allocator)
     {
         if (!IsPacked) return;
-        _tree = CopyToTree(allocator);
+        _tree = CopyToTree(allocator, All);
         _packed.Entries.Free(allocator);
     }
 
@@ -130,7 +138,17 @@ internal unsafe struct SortedSetValue : IValue<SortedSetValue>
     public readonly long MeasureBytes(long samples) => IsPacked ? _packed.Entries.AllocatedBytes : _tree->MeasureBytes(samples);
 
     public readonly SortedSetValue Clone(Allocator allocator) =>
-        IsPacked ? Of(new PackedSortedSet { Entries = _packed.Entries.Clone(allocator) }) : Of(CopyToTree(allocator));
+        IsPacked ? Of(new PackedSortedSet { Entries = _packed.Entries.Clone(allocator) }) : Of(CopyToTree(allocator, All));
+
+    /// <summary>A new set of some of the members, in the encoding that suits them.</summary>
+    public readonly SortedSetValue Copy(Allocator allocator, RankRange range, SortedSetLimits limits)
+    {
+        if (range.Count > limits.MaxMembers) return Of(CopyToTree(allocator, range));
+        using var builder = new SortedSetBuilder(allocator);
+        Span<byte> scratch = stackalloc byte[Element.ScratchBytes];
+        for (SortedSetCursor cursor = Read(range); cursor.MoveNext();) builder.TryAdd(cursor.Member.Text(scratch), cursor.Score);
+        return builder.Build(limits);
+    }
 
     public void Free(Allocator allocator)
     {
@@ -140,11 +158,11 @@ internal unsafe struct SortedSetValue : IValue<SortedSetValue>
         _tree = null;
     }
 
-    private readonly TreeSortedSet* CopyToTree(Allocator allocator)
+    private readonly TreeSortedSet* CopyToTree(Allocator allocator, RankRange range)
     {
         TreeSortedSet* tree = TreeSortedSet.Create(allocator);
         Span<byte> scratch = stackalloc byte[Element.ScratchBytes];
-        for (SortedSetCursor cursor = Read(All); cursor.MoveNext();) tree->Append(allocator, cursor.Member.Text(scratch), cursor.Score);
+        for (SortedSetCursor cursor = Read(range); cursor.MoveNext();) tree->Append(allocator, cursor.Member.Text(scratch), cursor.Score);
         return tree;
     }
 }

@@ -1,5 +1,6 @@
 using Threaded.Storage.Memory;
 using Threaded.Storage.Tables;
+using Threaded.Storage.Values;
 
 namespace Threaded.Storage.SortedSets;
 
@@ -65,14 +66,12 @@ internal unsafe struct TreeSortedSet
 
     public readonly long MeasureBytes(long samples)
     {
-        long sampled = 0, sampledBytes = 0;
+        var sample = new SizeSample(samples);
         foreach (ScoredMember member in Names)
         {
-            sampledBytes += Allocator.SizeOf(member.Address);
-            if (++sampled == samples) break;
+            if (!sample.Add(Allocator.SizeOf(member.Address))) break;
         }
-        long memberBytes = sampled == Order.Count ? sampledBytes : (long)((double)sampledBytes / sampled * Order.Count);
-        return Allocator.RoundUp(sizeof(TreeSortedSet)) + Names.OverheadBytes + Order.NodeBytes + memberBytes;
+        return Allocator.RoundUp(sizeof(TreeSortedSet)) + Names.OverheadBytes + Order.NodeBytes + sample.Estimate(Order.Count);
     }
 
     public void Free(Allocator allocator)
