@@ -51,6 +51,12 @@ internal ref struct HyperLogLogDraft
         Span<byte> values = stackalloc byte[HyperLogLog.Registers];
         values.Clear();
         IsCorrupt |= !new HyperLogLog(Bytes).TryMergeInto(values);
+        SetDense(values);
+    }
+
+    /// <summary>Replaces all the registers with <paramref name="values"/>, one byte each.</summary>
+    public void SetDense(scoped ReadOnlySpan<byte> values)
+    {
         _length = HyperLogLog.DenseBytes;
         HyperLogLog.WriteDense(Bytes, values);
     }

@@ -32,6 +32,18 @@ internal readonly record struct SparseRun(int Value, int Length)
         return true;
     }
 
+    /// <summary>The runs as PFDEBUG DECODE lists them.</summary>
+    public static string Describe(ReadOnlySpan<byte> runs)
+    {
+        List<string> words = [];
+        // More runs than registers means corruption, and the rest would say nothing more.
+        for (int start = 0, end = 0; words.Count <= HyperLogLog.Registers && TryRead(runs, ref end, out SparseRun run); start = end)
+        {
+            words.Add(run.Value != 0 ? $"v:{run.Value},{run.Length}" : end - start == 1 ? $"z:{run.Length}" : $"Z:{run.Length}");
+        }
+        return string.Join(' ', words);
+    }
+
     /// <summary>Returns the bytes written, which are none for a run of no registers.</summary>
     public int Write(Span<byte> target)
     {
