@@ -30,7 +30,8 @@ internal sealed class RunningServer(ServerContext context) : IDisposable
         IReadOnlyList<string> listening = Context.Services.Get<ClientAdmission>().Kinds;
         if (listening.Count == 0) throw new StartupException("Configured to not listen anywhere, exiting.");
         log.Notice($"Running mode={Context.Mode}, port={Context.Services.Get<NetworkSettings>().Port.Value}.");
-        log.Notice($"Server initialized, PID: {Environment.ProcessId}");
+        log.Notice($"Started with PID: {Environment.ProcessId}");
+        log.Notice("Server initialized");
 
         StartComponents(StartPhase.Loading);
         if (ShutdownDecided.IsCompleted) return;
