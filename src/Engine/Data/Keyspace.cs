@@ -179,9 +179,15 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
 
     public bool Delete(in Key key, bool lazily)
     {
-        Record record = Edit(key);
+        Record record = key.Database.Keys.Find(key.Name, key.Hash);
         if (!record.Exists) return false;
-        Remove(key, record, lazily);
+        if (IsExpired(record))
+        {
+            Expire(key, record);
+            return false;
+        }
+        if (key.Database.Snapshot?.TryTakeOver(record, key.Hash) == true) key.Database.Remove(record, key.Hash);
+        else Remove(key, record, lazily);
         Statistics.Changes++;
         Announce(key, KeyEvent.Del);
         return true;
@@ -223,7 +229,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     public void Discard(in Key key, Record record, KeyEvent cause, bool lazily)
     {
         Database database = key.Database;
-        database.Snapshot?.BeforeChange(record, key.Hash);
+        bool isTakenOver = database.Snapshot?.TryTakeOver(record, key.Hash) == true;
         database.Remove(record, key.Hash);
         // Every follower must hear of it, whatever the running script chose for its own effects.
         Audience chosen = Effects.Audience;
@@ -232,7 +238,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         Effects.Audience = chosen;
         Announce(key, cause);
         // Last, because the key's name may be a span of this very record.
-        Server.LazyFreer.Free(record, key.Allocator, lazily);
+        if (!isTakenOver) Server.LazyFreer.Free(record, key.Allocator, lazily);
     }
 
     public void Expire(in Key key, Record record)

@@ -104,6 +104,11 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         }
 
         _isAdmitted = false;
+        if (Gates.TryHoldBack(ref call))
+        {
+            actors.ReleaseAll(this, thread);
+            return Step.Done;
+        }
         ReplyMode mode = client.ReplyMode;
         long replyLength = DeliverPushes();
         clock = Execute(ref call, clock);

@@ -43,6 +43,9 @@ internal interface ICommandGate
 
     /// <summary>Also called, with the turns held, for nested and unblocked calls: see <see cref="Call.Origin"/>. Those cannot be suspended.</summary>
     Verdict Check(ref Call call);
+
+    /// <summary>For the server's gates: a last look, with the turns held, at a client's admitted command. True if the gate has suspended it.</summary>
+    bool TryHoldBack(ref Call call) => false;
 }
 
 /// <summary>Hears of each command after it has run, while its turns are still held. Nested commands come before their caller.</summary>
@@ -68,6 +71,15 @@ internal static class Gates
         }
         if (verdict == Verdict.Reject) call.Keyspace.Statistics.Of(call.Command).Rejected++;
         return verdict;
+    }
+
+    public static bool TryHoldBack(ref Call call)
+    {
+        foreach (ICommandGate gate in call.Server.Gates.Items)
+        {
+            if (gate.TryHoldBack(ref call)) return true;
+        }
+        return false;
     }
 
     /// <summary>Runs only the gates of one stage, and counts nothing: for scripts, whose flags decide which stages apply.</summary>

@@ -6,6 +6,9 @@ internal interface IDatabaseSnapshot
     /// <summary>The record is about to be changed, moved or removed: the last chance to save what it held.</summary>
     void BeforeChange(Record record, ulong hash);
 
+    /// <summary>In place of <see cref="BeforeChange"/>, for a record about to be deleted. True if the snapshot keeps it, to free it later.</summary>
+    bool TryTakeOver(Record record, ulong hash);
+
     /// <summary>The key is new, so it is not part of the snapshot.</summary>
     void AfterAdd(Record record, ulong hash);
 
