@@ -1,0 +1,89 @@
+using System.Diagnostics;
+
+namespace Threaded.Persistence.Loading;
+
+/// <summary>
+/// Whether the data set is being loaded, from whatever source. Meanwhile clients get -LOADING, nothing expires, and INFO shows the
+/// progress. A server is loading from before it listens until <see cref="StartupLoader"/> is done.
+/// </summary>
+internal sealed class LoadingState(ServerContext server) : IComponent, ICommandGate, IInfoSource
+{
+    private volatile bool _isLoading;
+    private long _startedUnixSeconds;
+    private long _startedTicks;
+
+    /// <summary>Raised under every turn when loading is over, whether or not it succeeded.</summary>
+    public event Action<Keyspace>? Ended;
+
+    public GateStage Stage => GateStage.Loading;
+
+    public bool IsLoading => _isLoading;
+
+    /// <summary>The new data is loaded beside the old, which is served meanwhile.</summary>
+    public bool IsAsync { get; private set; }
+
+    /// <summary>Zero if unknown. The loading thread may set it at any time.</summary>
+    public long TotalBytes { get; set; }
+
+    /// <summary>The loading thread may set it at any time. <see cref="RdbLoader"/> adds to it by itself.</summary>
+    public long LoadedBytes { get; set; }
+
+    /// <summary>The latest RDB data that was loaded whole.</summary>
+    public LoadResult? LastLoad { get; set; }
+
+    /// <summary>Needs every turn.</summary>
+    public void Begin(Keyspace keyspace, long totalBytes = 0, bool isAsync = false)
+    {
+        _startedUnixSeconds = keyspace.NowMs / 1000;
+        _startedTicks = Stopwatch.GetTimestamp();
+        TotalBytes = totalBytes;
+        LoadedBytes = 0;
+        IsAsync = isAsync;
+        _isLoading = true;
+        server.ExpiryHolds |= ExpiryHolds.Loading;
+        server.Gates.Add(this);
+    }
+
+    /// <summary>Needs every turn.</summary>
+    public void End(Keyspace keyspace)
+    {
+        _isLoading = IsAsync = false;
+        server.ExpiryHolds &= ~ExpiryHolds.Loading;
+        server.Gates.Remove(this);
+        server.Blocked.SignalAll(keyspace);
+        Ended?.Invoke(keyspace);
+    }
+
+    public void Start()
+    {
+        using var access = new BackgroundKeyspace(server);
+        using BackgroundKeyspace.Visit visit = access.EnterAll();
+        Begin(visit.Keyspace);
+    }
+
+    public Verdict Check(ref Call call)
+    {
+        bool isAllowed = IsAsync ? !call.Command.Has(CommandFlags.NoAsyncLoading) : call.Command.Has(CommandFlags.Loading);
+        if (isAllowed || call.Client.IsReplaying) return Verdict.Pass;
+        call.Reply.Error(Refusal);
+        return Verdict.Reject;
+    }
+
+    public static ReadOnlySpan<byte> Refusal => "LOADING Redis is loading the dataset in memory"u8;
+
+    public void WriteInfo(InfoSection section, InfoWriter info)
+    {
+        if (section != InfoSection.Persistence) return;
+        info.Add("loading", IsLoading && !IsAsync);
+        info.Add("async_loading", IsAsync);
+        info.Add("rdb_last_load_keys_expired", LastLoad?.KeysExpired ?? 0);
+        info.Add("rdb_last_load_keys_loaded", LastLoad?.KeysLoaded ?? 0);
+        if (!IsLoading) return;
+        long loaded = LoadedBytes, total = TotalBytes;
+        info.Add("loading_start_time", _startedUnixSeconds);
+        info.Add("loading_total_bytes", total);
+        info.Add("loading_loaded_bytes", loaded);
+        info.Add("loading_loaded_perc", total > 0 ? 100.0 * loaded / total : 0, decimals: 2);
+        info.Add("loading_eta_seconds", loaded > 0 && total > loaded ? (long)(Stopwatch.GetElapsedTime(_startedTicks).TotalSeconds * (total - loaded) / loaded) : 1);
+    }
+}
