@@ -15,7 +15,7 @@ internal sealed class RespWriter(SegmentPool pool)
     /// <summary>Told of each error reply, without its leading '-'.</summary>
     public Action<ReadOnlySpan<byte>>? ErrorWritten { get; set; }
 
-    public int ErrorCount { get; private set; }
+    public int ErrorCount { get; set; }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Ok()

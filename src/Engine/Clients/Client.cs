@@ -16,6 +16,27 @@ internal enum ClientRole
     AofLoader,
 }
 
+/// <summary>The kinds of client that output limits, CLIENT LIST and CLIENT KILL tell apart.</summary>
+internal enum ClientClass
+{
+    Normal,
+    Replica,
+    PubSub,
+    Primary,
+}
+
+internal static class ClientClasses
+{
+    public static ClientClass? Parse(string name) => name.ToLowerInvariant() switch
+    {
+        "normal" => ClientClass.Normal,
+        "replica" or "slave" => ClientClass.Replica,
+        "pubsub" => ClientClass.PubSub,
+        "master" => ClientClass.Primary,
+        _ => null,
+    };
+}
+
 /// <summary>The states of CLIENT REPLY.</summary>
 internal enum ReplyMode
 {
@@ -33,6 +54,8 @@ internal enum ReplyMode
 /// </summary>
 internal sealed class Client
 {
+    public const string DefaultUser = "default";
+
     private volatile bool _isKilled;
     private volatile Suspension? _suspension;
 
@@ -75,12 +98,37 @@ internal sealed class Client
 
     public string? Name { get; set; }
 
+    /// <summary>The user that it is signed in as, for CLIENT LIST and CLIENT KILL.</summary>
+    public string UserName { get; set; } = DefaultUser;
+
+    public string? LibraryName { get; set; }
+
+    public string? LibraryVersion { get; set; }
+
     public int DatabaseIndex { get; set; }
+
+    /// <summary>The commands that await EXEC. Null outside MULTI, and while they run.</summary>
+    public CommandQueue? Queued { get; set; }
+
+    /// <summary>It has at least one Pub/Sub subscription.</summary>
+    public bool IsSubscribed { get; set; }
+
+    public bool IsMonitor { get; set; }
+
+    public ClientClass Class => Role switch
+    {
+        ClientRole.Replica => ClientClass.Replica,
+        ClientRole.Primary => ClientClass.Primary,
+        _ => IsSubscribed ? ClientClass.PubSub : ClientClass.Normal,
+    };
 
     /// <summary>It has not signed in and needs to, so the parser's tight limits apply.</summary>
     public bool MustAuthenticate { get; set; }
 
     public bool NoTouch { get; set; }
+
+    /// <summary><c>maxmemory-clients</c> never closes it.</summary>
+    public bool NoEvict { get; set; }
 
     public ReplyMode ReplyMode { get; set; }
 

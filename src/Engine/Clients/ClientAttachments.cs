@@ -3,6 +3,12 @@ namespace Threaded.Engine.Clients;
 /// <summary>A feature's state on one client: a transaction, subscriptions, a user.</summary>
 internal abstract class ClientAttachment
 {
+    /// <summary>About how much memory it holds, for CLIENT LIST and <c>maxmemory-clients</c>. Read from any thread.</summary>
+    public virtual long MemoryBytes => 0;
+
+    /// <summary>Output that waits for the client outside its connection, as a replica's does. Read from any thread.</summary>
+    public virtual long OutputBytes => 0;
+
     /// <summary>RESET: go back to the state of a new connection. Every turn is held.</summary>
     public virtual void OnReset(Keyspace keyspace)
     {
@@ -23,6 +29,9 @@ internal abstract class ClientAttachment
 internal sealed class ClientAttachments
 {
     private ClientAttachment[] _items = [];
+
+    /// <summary>Safe from any thread.</summary>
+    public ReadOnlySpan<ClientAttachment> All => _items;
 
     /// <summary>Safe from any thread.</summary>
     public T? Find<T>() where T : ClientAttachment

@@ -18,12 +18,17 @@ internal sealed class ClientRegistry
 
     public int Count => Volatile.Read(ref _count);
 
-    /// <summary>Oldest first.</summary>
-    public IEnumerable<Client> All => _byId.Select(entry => entry.Value).OrderBy(client => client.Id);
+    /// <summary>Oldest first. A killed client is gone at once, although its thread has yet to close it.</summary>
+    public IEnumerable<Client> All => InAnyOrder.OrderBy(client => client.Id);
+
+    public IEnumerable<Client> InAnyOrder => _byId.Select(entry => entry.Value).Where(client => !client.IsKilled);
+
+    /// <summary>Says whether a name could be a <see cref="Client.UserName"/>. Whoever keeps the users replaces it.</summary>
+    public Func<string, bool> UserExists { get; set; } = name => name == Client.DefaultUser;
 
     public long NextId() => Interlocked.Increment(ref _lastId);
 
-    public Client? Find(long id) => _byId.GetValueOrDefault(id);
+    public Client? Find(long id) => _byId.GetValueOrDefault(id) is { IsKilled: false } client ? client : null;
 
     public void Add(Client client)
     {

@@ -88,7 +88,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     {
         Client client = Client;
         ShardActors actors = Server.Actors;
-        if (_isAdmitted && call.Command.Refiner is not null) call.Command = _refined!;
+        if (_isAdmitted) call.Command = _refined!;
         while (true)
         {
             if (!_isAdmitted || _admittedGateVersion != Server.Gates.Version)
@@ -124,7 +124,8 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         long replyLength = DeliverPushes();
         try
         {
-            if (call.Command.Refiner is { } refine) call.Command = _refined = refine(request.Command!, call.Args);
+            Command declared = request.Command!;
+            call.Command = _refined = declared.Refiner?.Invoke(declared, call.Args) ?? Client.Queued?.Refine(declared) ?? declared;
             Verdict verdict = Gates.Check(ref call);
             if (verdict == Verdict.Pass)
             {
@@ -142,6 +143,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         catch (Exception failure)
         {
             Invocation.ReportFailure(ref call, replyLength, failure);
+            Client.Attachments.OnRejected(call.Command, replyLength);
         }
         if (!call.IsSuspended) ApplyReplyMode(Client.ReplyMode, replyLength);
         return false;

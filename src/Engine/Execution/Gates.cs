@@ -41,7 +41,10 @@ internal interface ICommandGate
 {
     GateStage Stage { get; }
 
-    /// <summary>Also called, with the turns held, for nested and unblocked calls: see <see cref="Call.Origin"/>. Those cannot be suspended.</summary>
+    /// <summary>
+    /// Also called, with the turns held, for a script's calls and unblocked ones: see <see cref="Call.Origin"/>. Those cannot be
+    /// suspended. A transaction's commands meet every gate when they are queued, and only the ACL's again when they run.
+    /// </summary>
     Verdict Check(ref Call call);
 
     /// <summary>For the server's gates: a last look, with the turns held, at a client's admitted command. True if the gate has suspended it.</summary>

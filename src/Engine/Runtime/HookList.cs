@@ -6,6 +6,10 @@ internal sealed class HookList<T>(Func<T, int>? order = null) where T : class
     private volatile T[] _items = [];
     private volatile int _version;
 
+    // The list before the latest change, so that a hook that comes and goes, as MULTI's does, allocates nothing.
+    private T[] _before = [];
+    private T? _lastChanged;
+
     public T[] Items => _items;
 
     public bool IsEmpty => _items.Length == 0;
@@ -30,10 +34,17 @@ internal sealed class HookList<T>(Func<T, int>? order = null) where T : class
         {
             if (present != _items.Contains(hook))
             {
-                T[] items = present ? [.. _items, hook] : Array.FindAll(_items, other => other != hook);
-                _items = order is null || items.Length < 2 ? items : [.. items.OrderBy(order)];
+                T[] items = hook == _lastChanged ? _before : Changed(hook, present);
+                (_before, _lastChanged) = (_items, hook);
+                _items = items;
             }
             _version++;
         }
+    }
+
+    private T[] Changed(T hook, bool present)
+    {
+        T[] items = present ? [.. _items, hook] : Array.FindAll(_items, other => other != hook);
+        return order is null || items.Length < 2 ? items : [.. items.OrderBy(order)];
     }
 }
