@@ -16,7 +16,12 @@ internal sealed class ShardMap
     {
         All = [.. Enumerable.Range(0, shardCount).Select(index => new Shard(index, databaseCount, heap.CreateAllocator()))];
         DatabaseCount = databaseCount;
-        for (int range = 0; range < _shardOfRange.Length; range++) _shardOfRange[range] = (byte)(range % shardCount);
+        for (int range = 0; range < _shardOfRange.Length; range++)
+        {
+            // Each round starts at another shard, because names that differ in one digit often share their slots' low bits.
+            uint roundStart = (uint)(range / shardCount) * 0x9E3779B1 >> 16;
+            _shardOfRange[range] = (byte)((range + roundStart) % shardCount);
+        }
     }
 
     public Shard[] All { get; }
