@@ -69,6 +69,9 @@ internal sealed class Command
 
     public Command? Parent { get; init; }
 
+    /// <summary>The module that added it, or null if it is built in.</summary>
+    public string? Module { get; init; }
+
     public CommandIndex? Subcommands { get; set; }
 
     /// <summary>The argument that is the command's only key, or 0 if it is not that simple.</summary>

@@ -1,0 +1,70 @@
+using System.Text.RegularExpressions;
+
+namespace Threaded.Commands.Introspection;
+
+/// <summary>One argument, keyword or group of a command, in the terms of COMMAND DOCS.</summary>
+internal sealed record ArgumentDoc(string Name, string Type, string? Token = null, bool IsOptional = false, bool IsRepeated = false)
+{
+    public IReadOnlyList<ArgumentDoc> Parts { get; init; } = [];
+
+    /// <summary>The words that it is written with, ignoring brackets.</summary>
+    public string Words => string.Join(' ', new[] { Token, Parts.Count == 0 && Type != "pure-token" ? Name : null }.OfType<string>().Concat(Parts.Select(part => part.Words)));
+}
+
+/// <summary>Reads a declaration's syntax line: KEYWORDS, values, <c>[optional]</c>, <c>&lt;one | other&gt;</c> and <c>x [x ...]</c>.</summary>
+internal static partial class SyntaxParser
+{
+    private static readonly ArgumentDoc Ellipsis = new("...", "");
+
+    public static IReadOnlyList<ArgumentDoc> Parse(string syntax)
+    {
+        var tokens = new Queue<string>(Tokens().Matches(syntax).Select(match => match.Value));
+        List<List<ArgumentDoc>> alternatives = ReadAlternatives(tokens);
+        return alternatives.Count == 1 ? alternatives[0] : [OneOf(alternatives)];
+    }
+
+    [GeneratedRegex(@"[\[\]<>|]|[^\s\[\]<>|]+")]
+    private static partial Regex Tokens();
+
+    private static List<List<ArgumentDoc>> ReadAlternatives(Queue<string> tokens)
+    {
+        List<List<ArgumentDoc>> alternatives = [[]];
+        while (tokens.TryDequeue(out string? token) && token is not ("]" or ">"))
+        {
+            List<ArgumentDoc> sequence = alternatives[^1];
+            if (token == "|") alternatives.Add([]);
+            else if (token is "[" or "<") AddGroup(sequence, ReadAlternatives(tokens), isOptional: token == "[");
+            else if (token == "...") sequence.Add(Ellipsis);
+            else if (!token.Any(char.IsAsciiLetterLower)) sequence.Add(new ArgumentDoc(token.ToLowerInvariant(), "pure-token", token));
+            else if (sequence is [.., { Type: "pure-token", IsOptional: false } keyword]) sequence[^1] = Value(token) with { Token = keyword.Token };
+            else sequence.Add(Value(token));
+        }
+        return alternatives;
+    }
+
+    private static void AddGroup(List<ArgumentDoc> sequence, List<List<ArgumentDoc>> alternatives, bool isOptional)
+    {
+        bool repeats = alternatives[^1].Remove(Ellipsis);
+        ArgumentDoc group = alternatives.Count == 1 ? Block(alternatives[0]) : OneOf(alternatives);
+        for (int count = 1; repeats && count <= sequence.Count; count++)
+        {
+            ArgumentDoc before = Block(sequence[^count..]);
+            if (before.Words != group.Words && before.Words != $"{before.Token} {group.Words}") continue;
+            sequence.RemoveRange(sequence.Count - count, count);
+            sequence.Add(before with { IsRepeated = true });
+            return;
+        }
+        sequence.Add(group with { IsOptional = isOptional, IsRepeated = repeats || group.IsRepeated });
+    }
+
+    private static ArgumentDoc Value(string name) => new(name, name.TrimEnd('1', '2') is "key" or "newkey" or "source" or "destination" ? "key" : "string");
+
+    private static ArgumentDoc Block(List<ArgumentDoc> parts) =>
+        parts.Count == 1 ? parts[0] : new ArgumentDoc(string.Join('-', parts.Select(part => part.Name)), "block") { Parts = parts };
+
+    private static ArgumentDoc OneOf(List<List<ArgumentDoc>> alternatives)
+    {
+        ArgumentDoc[] parts = [.. alternatives.Select(Block)];
+        return new ArgumentDoc(string.Join("-or-", parts.Select(part => part.Name)), "oneof") { Parts = parts };
+    }
+}
