@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Builds Threaded and runs its tests, first installing the peers that they talk to.
+# Arguments go to `dotnet test`, as in: ./run-tests.sh --filter FullyQualifiedName~Lists
+set -euo pipefail
+cd "$(dirname "$0")"
+export DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_NOLOGO=1
+
+# Each entry is a command that the tests run, and the Debian package that has it.
+needs=(
+  redis-server:redis-server
+  redis-cli:redis-tools
+)
+missing=()
+for need in "${needs[@]}"; do
+  command -v "${need%%:*}" >/dev/null || missing+=("${need#*:}")
+done
+if ((${#missing[@]})); then
+  command -v apt-get >/dev/null || { echo "The tests need these packages: ${missing[*]}" >&2; exit 1; }
+  as_root=(env DEBIAN_FRONTEND=noninteractive)
+  ((EUID == 0)) || as_root=(sudo "${as_root[@]}")
+  echo "Installing for the tests: ${missing[*]}"
+  "${as_root[@]}" apt-get update -qq
+  "${as_root[@]}" apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+fi
+
+dotnet test tests/Threaded.Tests -c Release --blame-hang-timeout 5min --blame-hang-dump-type none "$@"
