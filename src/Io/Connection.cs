@@ -68,6 +68,8 @@ internal sealed class Connection
 
     public bool IsClosed { get; private set; }
 
+    public bool IsReceiving => _receiving;
+
     public bool IsTls => _tls is not null;
 
     /// <summary>TLS was started and its handshake has not succeeded. The handler is called when it ends, either way.</summary>

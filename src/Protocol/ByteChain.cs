@@ -16,6 +16,9 @@ internal sealed class ByteChain(SegmentPool pool)
 
     public bool IsEmpty => Length == 0;
 
+    /// <summary>Called before a write takes a further segment. It may throw to stop the writer.</summary>
+    public Action? Growing { get; set; }
+
     /// <summary>Contiguous room for at least <paramref name="minimum"/> bytes, at most one segment. Follow with <see cref="Advance"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Span<byte> GetSpan(int minimum)
@@ -168,6 +171,7 @@ internal sealed class ByteChain(SegmentPool pool)
 
     private Segment AddSegment()
     {
+        if (_tail is not null) Growing?.Invoke();
         Segment segment = pool.Rent();
         if (_tail is null) Head = segment;
         else _tail.Next = segment;

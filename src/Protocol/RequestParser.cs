@@ -31,6 +31,14 @@ internal struct RequestParser
     /// <summary>Why the last request was <see cref="ParseStatus.Invalid"/>, in Redis's words.</summary>
     public string? Error { get; private set; }
 
+    /// <summary>How much of an unfinished request has been understood: all but the data of the argument that is arriving.</summary>
+    public readonly int ParsedBytesOf(ReadOnlySpan<byte> request)
+    {
+        if (_uncheckedArguments == 0) return 0;
+        ReadOnlySpan<byte> rest = request[_checkedBytes..];
+        return _checkedBytes + rest[..Math.Min(rest.Length, IntegerText.MaxLength + 3)].IndexOf((byte)'\n') + 1;
+    }
+
     /// <summary>
     /// Parses the request at <paramref name="position"/>, adding its arguments as offsets into <paramref name="buffer"/>.
     /// After <see cref="ParseStatus.Incomplete"/>, call again with the same request at <paramref name="position"/> and more bytes.

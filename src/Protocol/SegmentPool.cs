@@ -7,6 +7,9 @@ internal sealed class SegmentPool(int maxIdleSegments = 512)
     private Segment? _idle;
     private int _idleCount;
 
+    /// <summary>Lifts the limit on idle segments.</summary>
+    public bool KeepsAll { get; set; }
+
     public Segment Rent()
     {
         bool taken = false;
@@ -29,7 +32,7 @@ internal sealed class SegmentPool(int maxIdleSegments = 512)
     {
         bool taken = false;
         _guard.Enter(ref taken);
-        if (_idleCount < maxIdleSegments)
+        if (_idleCount < maxIdleSegments || KeepsAll)
         {
             segment.Next = _idle;
             _idle = segment;

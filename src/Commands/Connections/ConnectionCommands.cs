@@ -12,9 +12,10 @@ internal static class ConnectionCommands
         Summary = "Answers PONG, or the message.")]
     public static void Ping(ref Call call)
     {
-        if (call.Args.Count == 1) call.Reply.Output.Write("+PONG\r\n"u8);
+        if (call.Args.Count > 2) call.Reply.Error(Errors.WrongArity(call.Command));
+        else if (call.Client.IsSubscribed && !call.Reply.IsResp3 && call.Origin != CallOrigin.Script) PongAsMessage(ref call);
         else if (call.Args.Count == 2) call.Reply.Bulk(call.Args[1]);
-        else call.Reply.Error(Errors.WrongArity(call.Command));
+        else call.Reply.Output.Write("+PONG\r\n"u8);
     }
 
     [Command("ECHO", Arity = 2, Flags = Loading | Stale | Fast, Since = "1.0.0", Syntax = "message", Summary = "Answers with the message.")]
@@ -33,5 +34,12 @@ internal static class ConnectionCommands
     {
         call.Reply.Ok();
         call.Client.ClosesAfterReply = true;
+    }
+
+    private static void PongAsMessage(ref Call call)
+    {
+        call.Reply.Array(2);
+        call.Reply.Bulk("pong"u8);
+        call.Reply.Bulk(call.Args.Count == 2 ? call.Args[1] : []);
     }
 }

@@ -28,6 +28,6 @@ internal sealed class ResetCommand(Authentication authentication)
 
     private static void Route(ref Call call, ref ShardSet shards)
     {
-        if (!call.Client.Attachments.All.IsEmpty) shards = call.Server.Actors.All;
+        if (!call.Client.Attachments.IsEmpty) shards = call.Server.Actors.All;
     }
 }

@@ -97,11 +97,15 @@ internal sealed class Transaction(ServerContext server, Client client, WatchedKe
         exec.Reply.Array(_queue.Count);
         for (int index = 0; index < _queue.Count; index++)
         {
-            // The other gates have judged the transaction as a whole: refusing a part of it would break its atomicity.
             Call call = _queue.CallAt(index, ref exec);
+            // A client that has outgrown its limits gets no more replies, but its writes must all happen.
+            if (client.IsKilled && call.Command.IsPlainRead) continue;
+            client.LastCommand = call.Command;
+            // The other gates have judged the transaction as a whole: refusing a part of it would break its atomicity.
             if (Gates.CheckStage(ref call, GateStage.Acl) == Verdict.Pass) clock = Invocation.RunGuarded(ref call, clock);
             else exec.Keyspace.Statistics.Of(call.Command).Rejected++;
         }
+        client.LastCommand = exec.Command;
         // A command that failed is no failure of EXEC.
         exec.Reply.ErrorCount = errorsBefore;
     }

@@ -16,8 +16,14 @@ internal sealed class WatchList(WatchedKeys watchedKeys)
 
     public ref readonly ShardSet Shards => ref _shards;
 
-    /// <summary>Whether a key has been written since it was watched. Needs their turns.</summary>
-    public bool IsTouched => _seen.Any(entry => entry.Key.Version != entry.Value.Version);
+    /// <summary>Whether a key has been written since it was watched. For any thread that holds every turn.</summary>
+    public bool IsTouched
+    {
+        get
+        {
+            lock (_seen) return _seen.Any(entry => entry.Key.Version != entry.Value.Version);
+        }
+    }
 
     public void Add(Keyspace keyspace, in Key key)
     {
@@ -62,8 +68,11 @@ internal sealed class WatchList(WatchedKeys watchedKeys)
 
     private void Forget()
     {
-        _seen.Clear();
-        if (_seen.Capacity > MostKeysWorthKeepingRoomFor) _seen.TrimExcess();
+        lock (_seen)
+        {
+            _seen.Clear();
+            if (_seen.Capacity > MostKeysWorthKeepingRoomFor) _seen.TrimExcess();
+        }
         _shards = default;
         MemoryBytes = 0;
     }

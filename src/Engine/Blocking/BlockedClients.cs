@@ -31,7 +31,9 @@ internal sealed class BlockedClients(ServerContext server)
             KeyWaiters? waiters = _waiters.Find(key);
             if (waiters is null) _waiters.Set(key, waiters = new KeyWaiters(key.Name.ToArray(), key.DatabaseIndex));
             bool isRepeatedKey = waiters.Queue.Last?.Value == wait;
-            if (!isRepeatedKey) wait.Places.Add((waiters, waiters.Queue.AddLast(wait)));
+            if (isRepeatedKey) continue;
+            wait.Places.Add((waiters, waiters.Queue.AddLast(wait)));
+            if (spec.WakesOnLoss) waiters.WakingOnLoss++;
         }
         CountSpanning(wait, +1);
         wait.Ended = () =>
@@ -62,11 +64,10 @@ internal sealed class BlockedClients(ServerContext server)
         bool isAtRisk = false;
         foreach (int shard in call.Keyspace.Job.Held) isAtRisk |= HasSpanningWaiters(shard);
         if (!isAtRisk || call.Keyspace.Job.Held.Contains(server.Actors.All)) return false;
-        if (call.Command.Router is not null) return true;
-        if (!call.Command.Has(CommandFlags.Write)) return false;
-        foreach (KeyUse key in call.FindKeys())
+        if (call.Client.Queued is not { } queued) return MayWake(call.Command, call.Args, call.Keyspace.ScratchKeys);
+        for (int index = 0; index < queued.Count; index++)
         {
-            if (_waiters.Find(call.Key(key.Index)) is not null) return true;
+            if (call.Command.Has(CommandFlags.Write) && MayWake(queued.CommandAt(index), queued.ArgumentsAt(index), call.Keyspace.ScratchKeys)) return true;
         }
         return false;
     }
@@ -87,6 +88,20 @@ internal sealed class BlockedClients(ServerContext server)
         keyspace.ReadyKeys.Enqueue(waiters);
     }
 
+    // Any database counts, because MOVE, COPY and a SELECT in a transaction reach beyond the client's own.
+    private bool MayWake(Command command, Arguments arguments, List<KeyUse> keys)
+    {
+        if (!command.Has(CommandFlags.Write)) return false;
+        if (command.Router is not null) return true;
+        keys.Clear();
+        command.FindKeys(arguments, keys);
+        foreach (KeyUse key in keys)
+        {
+            if (_waiters.HasInAnyDatabase(server.Shards.IndexOf(arguments[key.Index]), arguments[key.Index])) return true;
+        }
+        return false;
+    }
+
     private void Serve(Keyspace keyspace, KeyWaiters waiters)
     {
         Key key = keyspace.KeyOf(waiters.Name, waiters.DatabaseIndex);
@@ -95,6 +110,8 @@ internal sealed class BlockedClients(ServerContext server)
             next = node.Next;
             KeyWait wait = node.Value;
             Record record = key.Database.Keys.Find(key.Name, key.Hash);
+            // Without this, one element pushed to a pool of idle consumers would cost a look-up for each of them.
+            if (!record.Exists && waiters.WakingOnLoss == 0) return;
             if (!wait.Spec.WakesOnLoss && !(record.Exists && record.Kind == wait.Spec.Kind)) continue;
             if (!keyspace.Job.Held.Contains(wait.Shards))
             {
@@ -112,6 +129,7 @@ internal sealed class BlockedClients(ServerContext server)
         foreach ((KeyWaiters waiters, LinkedListNode<KeyWait> node) in wait.Places)
         {
             waiters.Queue.Remove(node);
+            if (wait.Spec.WakesOnLoss) waiters.WakingOnLoss--;
             if (waiters.Queue.Count == 0) _waiters.Remove(keyspace.KeyOf(waiters.Name, waiters.DatabaseIndex));
         }
         wait.Places.Clear();

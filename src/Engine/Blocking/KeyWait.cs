@@ -24,6 +24,9 @@ internal sealed class KeyWaiters(byte[] name, int databaseIndex)
 
     public LinkedList<KeyWait> Queue { get; } = new();
 
+    /// <summary>How many of them must hear of the key's loss.</summary>
+    public int WakingOnLoss { get; set; }
+
     /// <summary>It is in some thread's <see cref="Keyspace.ReadyKeys"/>.</summary>
     public bool IsSignalled { get; set; }
 }

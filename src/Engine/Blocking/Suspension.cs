@@ -55,9 +55,17 @@ internal class Suspension(Client client, long timeoutMs = 0, Action<RespWriter>?
         if (_outcome == Outcome.Retry) return false;
         if (_outcome == Outcome.Abandoned) Client.ClosesAfterReply = true;
         if (_outcome == Outcome.Replied) statistics.Of(command).Record(0, failed: Reply.ErrorCount > 0);
-        if (Client.ReplyMode == ReplyMode.Off) Reply.Output.Clear();
         Client.Reply.Output.TakeAll(Reply.Output);
         return true;
+    }
+
+    /// <summary>For the client's thread: passes pushes on, unless the reply is ready, since later ones may invalidate it and must follow it.</summary>
+    public void DeliverPushes()
+    {
+        lock (Deciding)
+        {
+            if (!HasEnded) Client.Pushes.MoveTo(Client.Reply.Output);
+        }
     }
 
     /// <summary>For a subclass that holds <see cref="Deciding"/> and has run the command into <see cref="Reply"/>.</summary>

@@ -56,7 +56,7 @@ internal sealed class Client
 {
     public const string DefaultUser = "default";
 
-    private volatile bool _isKilled;
+    private bool _isKilled;
     private volatile Suspension? _suspension;
 
     /// <param name="onNews">Asks the client's home thread to look at it again.</param>
@@ -145,20 +145,30 @@ internal sealed class Client
 
     public long LastActiveTicks { get; set; }
 
+    /// <summary>Zero while its unsent output is under the soft limit.</summary>
+    public long OverSoftLimitSinceTicks { get; set; }
+
     /// <summary>What the client is waiting for, if anything.</summary>
     public Suspension? Suspension { get => _suspension; set => _suspension = value; }
 
     /// <summary>No more commands are run, and the connection closes once its replies are sent.</summary>
     public bool ClosesAfterReply { get; set; }
 
-    public bool IsKilled => _isKilled;
+    public bool IsKilled => Volatile.Read(ref _isKilled);
 
-    public bool IsClosing => _isKilled || ClosesAfterReply;
+    public bool IsClosing => IsKilled || ClosesAfterReply;
 
     /// <summary>Drops the connection without sending what is pending. Safe from any thread.</summary>
-    public void Kill()
+    public void Kill() => TryKill();
+
+    /// <summary>False if it had been killed already.</summary>
+    public bool TryKill()
     {
-        _isKilled = true;
+        if (Interlocked.Exchange(ref _isKilled, true)) return false;
         OnNews();
+        return true;
     }
+
+    /// <summary>Names it in the log.</summary>
+    public override string ToString() => $"id={Id} addr={Address} name={Name} cmd={LastCommand?.Name ?? "NULL"}";
 }

@@ -30,8 +30,11 @@ internal sealed class ClientAttachments
 {
     private ClientAttachment[] _items = [];
 
-    /// <summary>Safe from any thread.</summary>
-    public ReadOnlySpan<ClientAttachment> All => _items;
+    public bool IsEmpty => _items.Length == 0;
+
+    public long MemoryBytes => Sum(item => item.MemoryBytes);
+
+    public long OutputBytes => Sum(item => item.OutputBytes);
 
     /// <summary>Safe from any thread.</summary>
     public T? Find<T>() where T : ClientAttachment
@@ -62,5 +65,13 @@ internal sealed class ClientAttachments
     public void OnRejected(Command? command, long replyOffset)
     {
         foreach (ClientAttachment item in _items) item.OnRejected(command, replyOffset);
+    }
+
+    // LINQ's would allocate an enumerator.
+    private long Sum(Func<ClientAttachment, long> size)
+    {
+        long total = 0;
+        foreach (ClientAttachment item in _items) total += size(item);
+        return total;
     }
 }

@@ -23,6 +23,8 @@ internal sealed class ClientRegistry
 
     public IEnumerable<Client> InAnyOrder => _byId.Select(entry => entry.Value).Where(client => !client.IsKilled);
 
+    public IEnumerable<NetworkSession> Sessions => InAnyOrder.Select(client => client.Session).OfType<NetworkSession>();
+
     /// <summary>Says whether a name could be a <see cref="Client.UserName"/>. Whoever keeps the users replaces it.</summary>
     public Func<string, bool> UserExists { get; set; } = name => name == Client.DefaultUser;
 

@@ -2,18 +2,26 @@ namespace Threaded.Engine.Clients;
 
 /// <summary>
 /// A client inside the server, such as the AOF loader. It runs RESP requests on the calling thread, which must be a
-/// background thread that holds no turn, and sleeps while they wait in a mailbox.
+/// background thread that holds no turn, and sleeps while they wait in a mailbox or are paused. Killing its client ends a pause.
 /// </summary>
 internal sealed class LocalSession : BatchRunner, IDisposable
 {
     private readonly SemaphoreSlim _leftMailbox = new(0);
+    private readonly ManualResetEventSlim _news;
     private readonly OwnThread _thread;
     private readonly BatchBuilder _builder;
     private RequestParser _parser;
     private bool _hasRunEnded;
 
-    public LocalSession(ServerContext server, ClientRole role) : base(server, new Client(server, new SegmentPool(maxIdleSegments: 32), () => { }))
+    public LocalSession(ServerContext server, ClientRole role) : this(server, role, new ManualResetEventSlim())
     {
+    }
+
+    // The event is never asked for its handle, so it needs no disposal, and late news does no harm.
+    private LocalSession(ServerContext server, ClientRole role, ManualResetEventSlim news)
+        : base(server, new Client(server, new SegmentPool(maxIdleSegments: 32), news.Set))
+    {
+        _news = news;
         Client.Role = role;
         Batch = new Batch();
         _thread = new OwnThread(server, Client.Segments);
@@ -39,7 +47,7 @@ internal sealed class LocalSession : BatchRunner, IDisposable
             _hasRunEnded = false;
             _thread.Carry(this);
             if (!_hasRunEnded) _leftMailbox.Wait();
-            else if (Client.Suspension is not null) throw new InvalidOperationException("A local session cannot be suspended.");
+            else if (Client.Suspension is { } suspension) WaitOut(suspension);
             else takeReplies(Client.Reply.Output);
         }
         Server.Journal?.Flush();
@@ -57,6 +65,16 @@ internal sealed class LocalSession : BatchRunner, IDisposable
     }
 
     protected override void OnRunEnded(CommandThread thread) => _hasRunEnded = true;
+
+    private void WaitOut(Suspension suspension)
+    {
+        for (_news.Reset(); !suspension.HasEnded; _news.Reset())
+        {
+            if (Client.IsKilled) suspension.Abandon();
+            _news.Wait();
+        }
+        EndSuspension(suspension, _thread.Keyspace.Statistics);
+    }
 
     private sealed class OwnThread(ServerContext server, SegmentPool segments) : CommandThread(server, segments)
     {

@@ -1,4 +1,5 @@
 using System.Net;
+using System.Net.Sockets;
 using Threaded.Io;
 
 namespace Threaded.Engine.Clients;
@@ -9,8 +10,14 @@ namespace Threaded.Engine.Clients;
 /// </summary>
 internal sealed class NetworkSession : BatchRunner, IConnectionHandler
 {
-    /// <summary>With this much unsent, no more commands run until the peer has read some.</summary>
-    private const int MaxUnsentBytes = 4 * 1024 * 1024;
+    /// <summary>Above this much unsent, no more commands run until the peer has read some, unless a configured limit is higher.</summary>
+    private const int MaxUnsentBytes = 16 * 1024 * 1024;
+
+    /// <summary>About what the objects of an idle connection take.</summary>
+    private const int FixedBytes = 2 * 1024;
+
+    /// <summary>Input is held in arrays of at least this size, and only the pages that it has reached are resident.</summary>
+    private const int InputGranuleBytes = 8 * 1024;
 
     /// <summary>With this much waiting behind a batch that can make progress, the socket is not read.</summary>
     private const int MaxReadAheadBytes = 1024 * 1024;
@@ -23,7 +30,10 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     private readonly ByteChain _heldBack;
     private readonly Action _carry;
     private readonly Action _finishRun;
+    private readonly OutputLimits _outputLimits;
+    private readonly ClientEviction _eviction;
     private RequestParser _parser;
+    private int _batchBytes;
     private LoopTimer? _timeout;
     private long _unreleasedMark;
     private long _heldBackMark;
@@ -39,14 +49,25 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         _heldBack = new ByteChain(home.Loop.Segments);
         _carry = () => home.Carry(this);
         _finishRun = FinishRun;
+        _outputLimits = server.Services.Get<OutputLimits>();
+        _eviction = server.Services.Get<ClientEviction>();
+        Descriptor = connection.Socket.SafeHandle.DangerousGetHandle();
+        Client.Reply.Output.Growing = OnReplyGrowing;
         Client.Session = this;
         connection.Handler = this;
         server.Clients.Add(Client);
     }
 
+    /// <summary>For <see cref="ClientEviction"/>: this session's share of its running total.</summary>
+    public long AccountedBytes;
+
     public IoThread Home { get; }
 
     public Connection Connection { get; }
+
+    public long Descriptor { get; }
+
+    public bool IsUnixSocket => Connection.LocalEndPoint is UnixDomainSocketEndPoint;
 
     public string RemoteAddress => Describe(Connection.RemoteEndPoint);
 
@@ -56,7 +77,25 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     public bool IsLocal => Connection.RemoteEndPoint is not IPEndPoint remote || IPAddress.IsLoopback(remote.Address);
 
     /// <summary>Replies and pushes that the kernel has not taken yet.</summary>
-    public long UnsentBytes => _heldBack.Length + _unreleased.Length + Connection.Output.Length + Client.Pushes.PendingBytes;
+    public long UnsentBytes => Connection.Output.Length + _heldBack.Length + _unreleased.Length + Client.Pushes.PendingBytes;
+
+    /// <summary>What the output limits apply to. This and the sizes below may be read, as estimates, from any thread.</summary>
+    public long OutputBytes => UnsentBytes + Client.Attachments.OutputBytes;
+
+    /// <summary>The requests that are running or yet to run.</summary>
+    public long InputBytes => (long)_batchBytes + Math.Max(0, Connection.Input.Length);
+
+    /// <summary>The part of <see cref="InputBytes"/> that is understood already, although its request is unfinished.</summary>
+    public int ParsedInputBytes { get; private set; }
+
+    /// <summary>The most that one run of commands has replied.</summary>
+    public long PeakReplyBytes { get; private set; }
+
+    public long MemoryBytes =>
+        FixedBytes + (InputBytes + InputGranuleBytes - 1) / InputGranuleBytes * InputGranuleBytes + UnsentBytes + Client.Reply.Output.Length + Client.Attachments.MemoryBytes;
+
+    /// <summary>For <see cref="ClientSweep"/>: the bytes moved so far, and when it first saw that count.</summary>
+    public (long Bytes, long Ticks) LastSeenTraffic { get; set; }
 
     public void OnActivity()
     {
@@ -66,11 +105,17 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
 
     public override void SendHome() => Home.Resume(this, _carry);
 
+    /// <summary>For <see cref="PushQueue"/>, on any thread: pushes can pile up while this session's thread is busy.</summary>
+    public void OnPushed(long pendingBytes)
+    {
+        if (!_outputLimits.EnforceHard(Client, Connection.Output.Length + pendingBytes)) _eviction.Account(this);
+    }
+
     /// <summary>Hands the replies to the transport, once the journal allows it.</summary>
     public void SendReplies()
     {
         _isQueuedForReplies = false;
-        if (Connection.IsClosed) return;
+        if (Connection.IsClosed || Client.IsKilled) return;
         if (!_heldBack.IsEmpty && !TryRelease(_heldBack, _heldBackMark)) return;
         if (!_unreleased.IsEmpty && !TryRelease(_unreleased, _unreleasedMark))
         {
@@ -108,6 +153,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         if (Client.Suspension is { TimeoutMs: > 0 } suspension) _timeout = Home.Loop.Timers.Schedule(suspension.TimeoutMs, suspension.TimeOut);
         if (Client.Suspension is null && NextRequest == Batch!.Count) EndBatch();
         QueueReplies();
+        ApplyLimits();
         // Further work waits for the next pass, so that one deep pipeline cannot keep the thread.
         if (Batch is not null || Connection.Input.Length > 0 || Connection.InputEnded || Client.IsClosing) Home.Loop.MarkReady(Connection);
     }
@@ -125,6 +171,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
             if (suspension.HasEnded) Resume(suspension);
         }
         QueueReplies();
+        ApplyLimits();
 
         bool isDrained = Connection.IsBroken || UnsentBytes == 0;
         if (Client.IsKilled || (Client.ClosesAfterReply && isDrained))
@@ -132,7 +179,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
             Close();
             return;
         }
-        bool isBackedUp = !Connection.IsBroken && UnsentBytes >= MaxUnsentBytes;
+        bool isBackedUp = !Connection.IsBroken && UnsentBytes > MaxUnsentBytes && UnsentBytes > HighestConfiguredLimit();
         Connection.WatchOutput = isBackedUp || Client.ClosesAfterReply;
         if (!Connection.WatchOutput && Client.Suspension is null && (Batch is not null || TryStartBatch()))
         {
@@ -151,7 +198,8 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
             Batch.Buffer = input.Array;
             NextRequest = 0;
             input.Lease();
-            input.Consume(Home.Builder.Fill(Batch, ref _parser, input.Start, input.End, Client) - input.Start);
+            input.Consume(_batchBytes = Home.Builder.Fill(Batch, ref _parser, input.Start, input.End, Client) - input.Start);
+            ParsedInputBytes = Batch.ProtocolError is null ? _parser.ParsedBytesOf(input.Unread) : 0;
             if (Batch.Count > 0) return true;
             EndBatch();
         }
@@ -170,6 +218,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         }
         Home.Batches.Return(Batch);
         Batch = null;
+        _batchBytes = 0;
         Connection.Input.EndLease();
     }
 
@@ -177,15 +226,19 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     {
         if (_timeout is not null) Home.Loop.Timers.Cancel(_timeout);
         _timeout = null;
-        Client.Suspension = null;
-        Client.LastActiveTicks = System.Diagnostics.Stopwatch.GetTimestamp();
-        if (suspension.Deliver(Batch![NextRequest].Command!, Home.Keyspace.Statistics) && ++NextRequest == Batch.Count) EndBatch();
+        EndSuspension(suspension, Home.Keyspace.Statistics);
+        if (NextRequest == Batch!.Count) EndBatch();
     }
 
     private void QueueReplies()
     {
         ByteChain replies = Client.Reply.Output;
-        if (Client.Pushes.HasPending) Client.Pushes.MoveTo(replies);
+        PeakReplyBytes = Math.Max(PeakReplyBytes, replies.Length);
+        if (Client.Pushes.HasPending)
+        {
+            if (Client.Suspension is { } suspension) suspension.DeliverPushes();
+            else Client.Pushes.MoveTo(replies);
+        }
         if (!replies.IsEmpty)
         {
             _unreleased.TakeAll(replies);
@@ -194,6 +247,36 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         if ((_unreleased.IsEmpty && _heldBack.IsEmpty) || _isQueuedForReplies) return;
         _isQueuedForReplies = true;
         Home.ScheduleReplies(this);
+    }
+
+    private long HighestConfiguredLimit()
+    {
+        OutputLimit limit = _outputLimits.Of(Client);
+        return Math.Max(Math.Max(limit.HardBytes, limit.SoftBytes), ClientEviction.MayEvict(Client) ? _eviction.BudgetBytes : 0);
+    }
+
+    private void ApplyLimits()
+    {
+        if (_outputLimits.Of(Client) is not { HardBytes: 0, SoftBytes: 0 }) _outputLimits.Enforce(Client, OutputBytes);
+        if (Client.Queued?.MemoryBytes > Server.Settings.QueryBufferLimitBytes.Value && !Client.IsReplaying) CloseForTooMuchInput();
+        _eviction.Account(this);
+    }
+
+    /// <summary>Runs on the thread that writes the reply. A write must finish whatever it replies, but a read can stop half-way.</summary>
+    private void OnReplyGrowing()
+    {
+        long bytes = UnsentBytes + Client.Reply.Output.Length;
+        bool isTooMuch = _outputLimits.EnforceHard(Client, bytes);
+        _eviction.Account(this);
+        isTooMuch |= Client.IsKilled && _eviction.BudgetBytes != 0;
+        if (isTooMuch && !Held.IsEmpty && Client.LastCommand is { IsPlainRead: true }) throw new ReplyCutException();
+    }
+
+    private void CloseForTooMuchInput()
+    {
+        if (!Client.TryKill()) return;
+        Server.Log.Warning($"Closing client that reached max query buffer length: {Client}");
+        Home.Keyspace.Statistics.QueryBufferDisconnections++;
     }
 
     private void LimitInput(bool isBackedUp)
@@ -211,9 +294,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         }
         else if (waiting > limit && !Client.IsReplaying)
         {
-            Server.Log.Warning($"Closing client that reached max query buffer length: id={Client.Id} addr={RemoteAddress}");
-            Home.Keyspace.Statistics.QueryBufferDisconnections++;
-            Client.Kill();
+            CloseForTooMuchInput();
         }
         else
         {
@@ -224,13 +305,16 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     private void Close()
     {
         Client.ClosesAfterReply = true;
+        Client.Suspension?.Abandon();
+        if (_timeout is not null) Home.Loop.Timers.Cancel(_timeout);
         if (Batch is not null) EndBatch();
         Server.Clients.Remove(Client);
         Client.Attachments.OnClosed();
-        Client.Pushes.Close();
+        Client.Pushes.Clear();
         Client.Reply.Output.Clear();
         _unreleased.Clear();
         _heldBack.Clear();
         Connection.Close();
+        _eviction.Forget(this);
     }
 }

@@ -9,42 +9,49 @@ internal sealed class PushQueue(Client client)
     private readonly Lock _lock = new();
     private ByteChain? _pending;
     private volatile bool _hasPending;
-    private bool _isClosed;
 
     public bool HasPending => _hasPending;
 
     public long PendingBytes => _pending?.Length ?? 0;
 
     /// <summary>Queues a copy of a complete RESP message.</summary>
-    public void Add(ByteChain message)
-    {
-        bool isFirst;
-        lock (_lock)
-        {
-            if (_isClosed || client.IsKilled) return;
-            message.CopyTo(_pending ??= new ByteChain(client.Segments));
-            isFirst = !_hasPending;
-            _hasPending = true;
-        }
-        if (isFirst) client.OnNews();
-    }
+    public void Add(ByteChain message) => Add([], message);
+
+    /// <summary>Queues up to nine encoded values as one push, which in RESP2 is an array.</summary>
+    public void Add(int count, ByteChain values) => Add([(byte)(client.Reply.IsResp3 ? '>' : '*'), (byte)('0' + count), (byte)'\r', (byte)'\n'], values);
 
     /// <summary>For the thread that owns the client.</summary>
     public void MoveTo(ByteChain output)
     {
+        // These bytes have been counted against the limits already, and are no part of a command's reply.
+        Action? growing = output.Growing;
+        output.Growing = null;
         lock (_lock)
         {
             if (_pending is not null) output.TakeAll(_pending);
             _hasPending = false;
         }
+        output.Growing = growing;
     }
 
-    public void Close()
+    /// <summary>For a client that is closing, and so takes no more.</summary>
+    public void Clear()
     {
+        lock (_lock) _pending?.Clear();
+    }
+
+    private void Add(ReadOnlySpan<byte> header, ByteChain rest)
+    {
+        bool isFirst;
         lock (_lock)
         {
-            _isClosed = true;
-            _pending?.Clear();
+            if (client.IsClosing) return;
+            (_pending ??= new ByteChain(client.Segments)).Write(header);
+            rest.CopyTo(_pending);
+            isFirst = !_hasPending;
+            _hasPending = true;
+            client.Session?.OnPushed(_pending.Length);
         }
+        if (isFirst) client.OnNews();
     }
 }

@@ -19,6 +19,12 @@ internal interface IKeyEventListener
     void OnKeyEvent(Keyspace keyspace, in Key key, KeyEvent happened);
 }
 
+/// <summary>Has gathered something during a unit of work, to act on when it ends: see <see cref="Keyspace.Finishers"/>.</summary>
+internal interface IUnitFinisher
+{
+    void Finish();
+}
+
 /// <summary>Removes the due fields of a hash for active expiry. The hash commands provide it.</summary>
 internal interface IFieldExpirer : IService
 {

@@ -13,6 +13,15 @@ internal sealed class KeyMap<T>(ShardMap shards) where T : class
         _byShardAndDatabase[key.Shard.Index].TryGetValue(key.DatabaseIndex, out Dictionary<byte[], T>? entries)
         && entries.GetAlternateLookup<ReadOnlySpan<byte>>().TryGetValue(key.Name, out T? value) ? value : null;
 
+    public bool HasInAnyDatabase(int shard, ReadOnlySpan<byte> name)
+    {
+        foreach (Dictionary<byte[], T> entries in _byShardAndDatabase[shard].Values)
+        {
+            if (entries.GetAlternateLookup<ReadOnlySpan<byte>>().ContainsKey(name)) return true;
+        }
+        return false;
+    }
+
     public void Set(in Key key, T value)
     {
         ref Dictionary<byte[], T>? entries = ref CollectionsMarshal.GetValueRefOrAddDefault(_byShardAndDatabase[key.Shard.Index], key.DatabaseIndex, out _);

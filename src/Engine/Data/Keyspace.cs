@@ -25,6 +25,9 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     /// <summary>Keys that were changed while clients were blocked on them.</summary>
     public Queue<KeyWaiters> ReadyKeys { get; } = new();
 
+    /// <summary>Each runs once, last in this unit of work, while its turns are still held.</summary>
+    public List<IUnitFinisher> Finishers { get; } = [];
+
     /// <summary>For <see cref="Invocation.FindKeys"/>.</summary>
     public List<KeyUse> ScratchKeys { get; } = [];
 
@@ -62,6 +65,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     {
         if (Effects.CommandCount != 0) CommitEffects();
         if (ReadyKeys.Count != 0) Server.Blocked.ServeReady(this);
+        if (Finishers.Count != 0) RunFinishers();
     }
 
     public void CommitEffects()
@@ -248,6 +252,12 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     }
 
     private static void ThrowTurnNotHeld() => throw new InvalidOperationException("The key's turn is not held: the command's declaration misses a key.");
+
+    private void RunFinishers()
+    {
+        foreach (IUnitFinisher finisher in Finishers) finisher.Finish();
+        Finishers.Clear();
+    }
 
     private Record Store(in Key key, Record existing, Record record)
     {

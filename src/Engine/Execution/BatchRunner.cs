@@ -60,6 +60,17 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     /// <summary>The batch is finished, or the client is suspended or closing, or there are replies to send first. No turn is held.</summary>
     protected abstract void OnRunEnded(CommandThread thread);
 
+    /// <summary>Takes the outcome of the suspension, which has ended, and moves on unless the command is to start again.</summary>
+    protected void EndSuspension(Suspension suspension, ThreadStatistics statistics)
+    {
+        Client.Suspension = null;
+        Client.LastActiveTicks = Stopwatch.GetTimestamp();
+        long replyLength = Client.Reply.Output.Length;
+        if (!suspension.Deliver(Batch![NextRequest].Command!, statistics)) return;
+        ApplyReplyMode(Client.ReplyMode, replyLength);
+        NextRequest++;
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Step RunRequest(CommandThread thread, Keyspace keyspace, Batch batch, ref long clock)
     {
@@ -104,7 +115,8 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         }
 
         _isAdmitted = false;
-        if (Gates.TryHoldBack(ref call))
+        // Whoever killed the client while it waited has been told that it is gone.
+        if (client.IsKilled || Gates.TryHoldBack(ref call))
         {
             actors.ReleaseAll(this, thread);
             return Step.Done;
@@ -113,7 +125,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         long replyLength = DeliverPushes();
         clock = Execute(ref call, clock);
         actors.ReleaseAll(this, thread);
-        if (mode != ReplyMode.On || client.ReplyMode != ReplyMode.On) ApplyReplyMode(mode, replyLength);
+        if ((mode != ReplyMode.On || client.ReplyMode != ReplyMode.On) && !call.IsSuspended) ApplyReplyMode(mode, replyLength);
         return Step.Done;
     }
 

@@ -54,6 +54,11 @@ internal interface ICommandGate
 /// <summary>Hears of each command after it has run, while its turns are still held. Nested commands come before their caller.</summary>
 internal interface ICommandObserver
 {
+    /// <summary>Before the handler, for an observer that must have a caller come before its nested commands.</summary>
+    void OnStarting(ref Call call)
+    {
+    }
+
     /// <param name="elapsedTicks">In <see cref="System.Diagnostics.Stopwatch"/> ticks.</param>
     void OnExecuted(ref Call call, long elapsedTicks);
 }

@@ -14,6 +14,7 @@ internal static class Invocation
         long changesBefore = statistics.Changes;
         int errorsBefore = call.Reply.ErrorCount;
 
+        foreach (ICommandObserver observer in call.Server.CommandObservers.Items) observer.OnStarting(ref call);
         call.Command.Handler(ref call);
 
         if (statistics.Changes != changesBefore && !call.PropagatesItself) call.Keyspace.Effects.Add(call.Client.DatabaseIndex, call.Args);
@@ -52,8 +53,9 @@ internal static class Invocation
     /// <summary>Replaces whatever was written after <paramref name="replyLength"/> with one error.</summary>
     public static void ReportFailure(ref Call call, long replyLength, Exception failure)
     {
-        call.Server.Log.Warning($"Internal error in '{call.Command.Name}': {failure}");
         call.Reply.Output.Truncate(replyLength);
+        if (failure is ReplyCutException) return;
+        call.Server.Log.Warning($"Internal error in '{call.Command.Name}': {failure}");
         call.Reply.Error(failure is OutOfMemoryException
             ? "OOM the system has no memory for this command"
             : $"ERR internal error in '{call.Command.Name}' command, see the server log");

@@ -5,13 +5,16 @@ internal sealed class Housekeeping(ServerContext server) : IComponent, IDisposab
 {
     private PeriodicThread? _thread;
 
+    /// <summary>DEBUG PAUSE-CRON sets it.</summary>
+    public bool IsPaused { get; set; }
+
     public void Start()
     {
         IPeriodicTask[] tasks = server.Services.All<IPeriodicTask>();
         _thread = new PeriodicThread("housekeeping", () =>
         {
             server.AccessClock.Refresh();
-            foreach (IPeriodicTask task in tasks) task.Tick();
+            foreach (IPeriodicTask task in IsPaused ? [] : tasks) task.Tick();
             return 1000 / server.Settings.Hz.Value;
         });
     }

@@ -77,6 +77,9 @@ internal sealed class Command
     /// <summary>The argument that is the command's only key, or 0 if it is not that simple.</summary>
     public int SoleKeyIndex { get; }
 
+    /// <summary>It reads keys and runs no other commands.</summary>
+    public bool IsPlainRead => Has(CommandFlags.ReadOnly) && (Categories & AclCategories.Read) != 0;
+
     /// <summary>Whether it has any of <paramref name="flags"/>.</summary>
     public bool Has(CommandFlags flags) => (Flags & flags) != 0;
 

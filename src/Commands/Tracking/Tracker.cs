@@ -1,0 +1,149 @@
+namespace Threaded.Commands.Tracking;
+
+internal sealed class TrackingSettings : ISettingGroup
+{
+    public Setting<long> MaxKeys { get; } = Declare.Long(
+        "tracking-table-max-keys", 1_000_000, 0, long.MaxValue, "The most keys remembered for client-side caching. Beyond it, some are invalidated. 0 means no limit.");
+}
+
+/// <summary>
+/// Client-side caching. A read is remembered, and a change announced, under the key's turn, so an invalidation always follows
+/// the reply that it makes stale. It hooks into the request path only while some client tracks.
+/// </summary>
+internal sealed class Tracker(ServerContext server, TrackingSettings settings) : IComponent, ICommandObserver, IKeyWatcher, IPeriodicTask, IInfoSource
+{
+    private const int EvictionsPerSlice = 1024;
+
+    /// <summary>By ID. It changes only under every turn.</summary>
+    private readonly Dictionary<long, TrackedClient> _clients = [];
+    private readonly ReadKeys[] _byShard = [.. server.Shards.All.Select(_ => new ReadKeys())];
+    private long _keyCount;
+    private volatile bool _isTrimming;
+
+    public BroadcastPrefixes Prefixes { get; } = new();
+
+    private bool IsOverLimit => settings.MaxKeys.Value is > 0 and var limit && Volatile.Read(ref _keyCount) > limit;
+
+    public void Start() => settings.MaxKeys.OnChange(Trim);
+
+    public void Add(TrackedClient client)
+    {
+        _clients[client.Client.Id] = client;
+        SetListening(true);
+    }
+
+    public void Remove(TrackedClient client)
+    {
+        _clients.Remove(client.Client.Id);
+        if (_clients.Count > 0) return;
+        SetListening(false);
+        ForgetKeys();
+    }
+
+    public void OnExecuted(ref Call call, long elapsedTicks)
+    {
+        if (call.Client.Attachments.Find<TrackedClient>() is not { } client) return;
+        // A script's declared keys say nothing: the commands that it runs are seen one by one.
+        if (call.Command.IsPlainRead && client.RemembersReads)
+        {
+            foreach (KeyUse key in call.FindKeys()) Remember(call.Key(key.Index), call.Client.Id);
+        }
+        bool isOver = call.Origin is CallOrigin.Client or CallOrigin.Unblocked && !call.IsSuspended && call.Client.Queued is null;
+        if (client.HasException && isOver && call.Command.Parent?.Name != "client") client.HasException = false;
+    }
+
+    public void OnKeyChanged(Keyspace keyspace, in Key key, KeyEvent cause)
+    {
+        // A client whose command happened to trigger expiry or eviction does not know of it, so NOLOOP must not hide it.
+        bool isServersDoing = cause.Class is EventClass.Expired or EventClass.Evicted || cause.Name.AsSpan().SequenceEqual("hexpired"u8);
+        Client? author = isServersDoing ? null : keyspace.Client;
+        if (Prefixes.Count > 0) Prefixes.OnChanged(keyspace, key.Name, author);
+        ReadKeys keys = _byShard[key.Shard.Index];
+        if (keys.Count > 0 && keys.Find(key.Name) is { } read) Invalidate(keys, read, author);
+    }
+
+    public void OnFlushing(Keyspace keyspace, int? databaseIndex) => InvalidateEverything();
+
+    public void OnSwapping(Keyspace keyspace, int first, int second) => InvalidateEverything();
+
+    public void Tick()
+    {
+        if (!_isTrimming && IsOverLimit) TrimLater();
+    }
+
+    public void WriteInfo(InfoSection section, InfoWriter info)
+    {
+        if (section == InfoSection.Clients) info.Add("tracking_clients", _clients.Values.Count(client => !client.Client.IsClosing));
+        if (section != InfoSection.Stats) return;
+        info.Add("tracking_total_keys", _keyCount);
+        info.Add("tracking_total_items", _byShard.Sum(keys => keys.ReaderCount));
+        info.Add("tracking_total_prefixes", Prefixes.Count);
+    }
+
+    private void SetListening(bool listening)
+    {
+        server.CommandObservers.Set(this, listening);
+        server.KeyWatchers.Set(this, listening);
+    }
+
+    private void Remember(in Key key, long reader)
+    {
+        ReadKeys keys = _byShard[key.Shard.Index];
+        if (keys.Find(key.Name) is { } known)
+        {
+            keys.AddReader(known, reader, _clients);
+            return;
+        }
+        Interlocked.Increment(ref _keyCount);
+        if (keys.Count > 0 && IsOverLimit) Invalidate(keys, keys.PickAtRandom(), author: null);
+        keys.Add(key.Name, reader);
+    }
+
+    private void Invalidate(ReadKeys keys, ReadKey key, Client? author)
+    {
+        keys.Remove(key);
+        Interlocked.Decrement(ref _keyCount);
+        Tell(key.FirstReader);
+        if (key.OtherReaders is null) return;
+        foreach (long reader in key.OtherReaders) Tell(reader);
+
+        void Tell(long reader)
+        {
+            if (_clients.GetValueOrDefault(reader) is { Options.Broadcasts: false } client && client.Follows(author)) client.Invalidate(key.Name);
+        }
+    }
+
+    private void InvalidateEverything()
+    {
+        foreach (TrackedClient client in _clients.Values) client.Invalidate();
+        ForgetKeys();
+    }
+
+    private void ForgetKeys()
+    {
+        for (int shard = 0; shard < _byShard.Length; shard++) _byShard[shard] = new ReadKeys();
+        _keyCount = 0;
+    }
+
+    /// <summary>Brings the table down to its limit, a slice at a time. Needs every turn.</summary>
+    private void Trim()
+    {
+        for (int evicted = 0, shard = 0; evicted < EvictionsPerSlice && IsOverLimit; shard = (shard + 1) % _byShard.Length)
+        {
+            if (_byShard[shard] is not { Count: > 0 } keys) continue;
+            Invalidate(keys, keys.PickAtRandom(), author: null);
+            evicted++;
+        }
+        if (!_isTrimming && IsOverLimit) TrimLater();
+    }
+
+    private void TrimLater()
+    {
+        _isTrimming = true;
+        TurnAction.Post(server, server.Actors.All, _ =>
+        {
+            _isTrimming = false;
+            Trim();
+        });
+    }
+}

@@ -1,0 +1,110 @@
+using System.Diagnostics;
+using Threaded.Io;
+
+namespace Threaded.Engine.Clients;
+
+/// <summary>Who asked for a pause. Each holds and releases its own.</summary>
+internal enum PausePurpose
+{
+    ClientCommand,
+    Shutdown,
+    Failover,
+}
+
+internal enum PauseScope
+{
+    None,
+
+    /// <summary>Whatever could make the log grow: writes, PUBLISH, expiry and eviction.</summary>
+    Writes,
+    All,
+}
+
+/// <summary>Holds clients' commands back. It is changed under every turn, so once a pause has begun no held kind of command runs.</summary>
+internal sealed class ClientPause(ServerContext server) : ICommandGate
+{
+    public const long UntilReleased = long.MaxValue;
+
+    private readonly Lock _lock = new();
+    private readonly Dictionary<PausePurpose, (PauseScope Scope, long EndsAtMs)> _holds = [];
+    private readonly LinkedList<Suspension> _waiting = new();
+    private volatile PauseScope _scope;
+    private LoopTimer? _timer;
+
+    public GateStage Stage => GateStage.Pause;
+
+    /// <summary>The widest of the pauses in force.</summary>
+    public PauseScope Scope => _scope;
+
+    private static long MonotonicMs => (long)Stopwatch.GetElapsedTime(0).TotalMilliseconds;
+
+    /// <summary>Begins a pause, or widens and lengthens the purpose's present one. Needs every turn.</summary>
+    public void Hold(PausePurpose purpose, PauseScope scope, long durationMs = UntilReleased)
+    {
+        long nowMs = MonotonicMs;
+        // The clock is rounded down, so one more millisecond makes sure that the whole duration passes.
+        long endsAtMs = durationMs >= long.MaxValue - nowMs ? UntilReleased : nowMs + durationMs + Math.Sign(durationMs);
+        (PauseScope oldScope, long oldEndMs) = _holds.GetValueOrDefault(purpose);
+        _holds[purpose] = (oldEndMs > nowMs && oldScope > scope ? oldScope : scope, Math.Max(oldEndMs, endsAtMs));
+        Update();
+    }
+
+    /// <summary>Needs every turn.</summary>
+    public void Release(PausePurpose purpose)
+    {
+        if (_holds.Remove(purpose)) Update();
+    }
+
+    public Verdict Check(ref Call call)
+    {
+        if (call.Origin != CallOrigin.Client || call.Client.Role is ClientRole.Replica or ClientRole.AofLoader) return Verdict.Pass;
+        PauseScope narrowest = call.Command.Has(CommandFlags.Write | CommandFlags.MayReplicate) ? PauseScope.Writes : PauseScope.All;
+        if (_scope < narrowest) return Verdict.Pass;
+        lock (_lock)
+        {
+            if (_scope < narrowest) return Verdict.Pass;
+            call.Suspend(AddWaiter(call.Client));
+            return Verdict.Handled;
+        }
+    }
+
+    private Suspension AddWaiter(Client client)
+    {
+        LinkedListNode<Suspension> place = _waiting.AddLast(new Suspension(client));
+        place.Value.Ended = () =>
+        {
+            lock (_lock) _waiting.Remove(place);
+        };
+        return place.Value;
+    }
+
+    private void Update()
+    {
+        long nowMs = MonotonicMs;
+        foreach ((PausePurpose purpose, (_, long endsAtMs)) in _holds)
+        {
+            if (endsAtMs <= nowMs) _holds.Remove(purpose);
+        }
+        PauseScope scope = _holds.Values.Select(hold => hold.Scope).DefaultIfEmpty().Max();
+        Suspension[] released;
+        lock (_lock)
+        {
+            released = scope < _scope ? [.. _waiting] : [];
+            _scope = scope;
+        }
+        server.Gates.Set(this, present: scope != PauseScope.None);
+        server.ExpiryHolds = scope == PauseScope.None ? server.ExpiryHolds & ~ExpiryHolds.Paused : server.ExpiryHolds | ExpiryHolds.Paused;
+        foreach (Suspension waiter in released) waiter.TryRetry();
+        UpdateAgainAt(_holds.Values.Select(hold => hold.EndsAtMs).DefaultIfEmpty(UntilReleased).Min());
+    }
+
+    private void UpdateAgainAt(long dueMs)
+    {
+        IoLoop loop = server.Threads.Io[0].Loop;
+        loop.Post(() =>
+        {
+            if (_timer is not null) loop.Timers.Cancel(_timer);
+            _timer = dueMs == UntilReleased ? null : loop.Timers.Schedule(dueMs - MonotonicMs, () => TurnAction.Post(server, server.Actors.All, _ => Update()));
+        });
+    }
+}
