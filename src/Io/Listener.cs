@@ -59,7 +59,10 @@ internal sealed class Listener : IDisposable
             }
         });
 
-    /// <summary>Starts accepting. Both callbacks run on the listener's thread, and <paramref name="accepted"/> owns the socket.</summary>
+    /// <summary>
+    /// Starts accepting. Both callbacks run on the listener's thread, and <paramref name="accepted"/> owns the socket, which is non-
+    /// blocking.
+    /// </summary>
     public void Start(Action<Socket> accepted, Action<string> warn)
     {
         _thread = new Thread(() => Run(accepted, warn)) { Name = "accept", IsBackground = true };

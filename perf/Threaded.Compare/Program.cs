@@ -1,0 +1,57 @@
+using System.Runtime.InteropServices;
+using Threaded.Compare.Report;
+using Threaded.Compare.Results;
+using Threaded.Compare.Scenarios;
+
+namespace Threaded.Compare;
+
+internal static class Program
+{
+    private static int Main(string[] args)
+    {
+        try
+        {
+            var options = new CompareOptions(args);
+            if (options.Help) Console.Write(Resources.Read("Usage.txt"));
+            else if (options.List) ListScenarios();
+            else Run(options);
+            return 0;
+        }
+        catch (Exception failure) when (failure is CompareException or IOException or UnauthorizedAccessException)
+        {
+            Console.Error.WriteLine(failure.Message);
+            return 1;
+        }
+    }
+
+    private static void ListScenarios()
+    {
+        foreach (Scenario scenario in ScenarioCatalog.All)
+            Console.WriteLine($"{scenario.Name,-20}{scenario.Title}{(scenario.BriefRounds > 0 ? " (in the default run)" : "")}");
+    }
+
+    private static void Run(CompareOptions options)
+    {
+        RunResults results = options.EarlierResults is { } file ? RunResults.Load(file) : Measure(options);
+        ReportFiles.Write(results, options.OutputDirectory);
+        Console.Write(ConsoleReport.Render(results));
+        Console.WriteLine($"Report: {Path.Combine(options.OutputDirectory, ReportFiles.Html)}");
+    }
+
+    private static RunResults Measure(CompareOptions options)
+    {
+        IReadOnlyList<Scenario> scenarios = ScenarioCatalog.Select(options);
+        using var bench = new Bench(options);
+        using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, _ => bench.Dispose());
+        using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, _ => bench.Dispose());
+
+        var results = new RunResults(bench.Describe(), [.. bench.Servers.Select(kind => kind.Describe())], []);
+        foreach (Scenario scenario in scenarios)
+        {
+            results.Scenarios.Add(bench.Run(scenario, Console.Error));
+            // An interrupted run keeps what it has finished.
+            ReportFiles.Write(results, options.OutputDirectory);
+        }
+        return results;
+    }
+}

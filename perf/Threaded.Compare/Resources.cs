@@ -1,0 +1,10 @@
+namespace Threaded.Compare;
+
+internal static class Resources
+{
+    public static string Read(string name)
+    {
+        using var reader = new StreamReader(typeof(Resources).Assembly.GetManifestResourceStream(name)!);
+        return reader.ReadToEnd();
+    }
+}

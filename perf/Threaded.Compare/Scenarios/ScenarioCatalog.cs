@@ -1,0 +1,21 @@
+namespace Threaded.Compare.Scenarios;
+
+internal static class ScenarioCatalog
+{
+    /// <summary>In the order of the report.</summary>
+    public static IReadOnlyList<Scenario> All { get; } =
+    [
+        new GetAndSet(), new StockGetAndSet(), new StockSuite(), new OtherCommands(), new Publish(), new RateLimiterScript(),
+        new LatencyAtRest(), new LatencyUnderLoad(), new LatencyDuringSave(),
+        new StringMemory(), new CollectionMemory(), new MemoryDuringSave(), new SaveAndLoad(), new Fsync(),
+        new AofAndReplica(), new ReplicaApply(), new ReplicaBuffers(), new FullSync(),
+        new KeyGrowth(), new ThreadScaling(),
+    ];
+
+    public static IReadOnlyList<Scenario> Select(CompareOptions options) => options.Only is { } names
+        ? [.. names.Distinct().Select(Named)]
+        : [.. All.Where(scenario => options.Full || scenario.BriefRounds > 0)];
+
+    private static Scenario Named(string name) =>
+        All.FirstOrDefault(scenario => scenario.Name == name) ?? throw new CompareException($"Unknown scenario '{name}' (try --list)");
+}

@@ -1,0 +1,63 @@
+using System.Globalization;
+using System.Net;
+using System.Net.Sockets;
+using System.Text;
+
+namespace Threaded.Compare.Servers;
+
+/// <summary>A blocking connection for a scenario's few commands, all of which have a single text or number as their reply.</summary>
+internal sealed class ControlClient : IDisposable
+{
+    private readonly NetworkStream _stream;
+    private readonly StreamReader _reader;
+
+    public ControlClient(int port)
+    {
+        var socket = new Socket(SocketType.Stream, ProtocolType.Tcp) { ReceiveTimeout = (int)Wait.Patience.TotalMilliseconds };
+        try
+        {
+            socket.Connect(IPAddress.Loopback, port);
+        }
+        catch
+        {
+            socket.Dispose();
+            throw;
+        }
+        _stream = new NetworkStream(socket, ownsSocket: true);
+        _reader = new StreamReader(_stream, Encoding.Latin1);
+    }
+
+    public void Send(params string[] words)
+    {
+        string arguments = string.Concat(words.Select(word => $"${word.Length}\r\n{word}\r\n"));
+        _stream.Write(Encoding.Latin1.GetBytes($"*{words.Length}\r\n{arguments}"));
+    }
+
+    /// <exception cref="CompareException">The reply is an error.</exception>
+    public string? Call(params string[] words)
+    {
+        Send(words);
+        string line = _reader.ReadLine() ?? throw new CompareException($"The server closed the connection during {words[0]}");
+        if (line.StartsWith('-')) throw new CompareException(line[1..]);
+        if (!line.StartsWith('$')) return line[1..];
+
+        int length = int.Parse(line[1..], CultureInfo.InvariantCulture);
+        if (length < 0) return null;
+        var text = new char[length + 2];
+        _reader.ReadBlock(text);
+        return new string(text, 0, length);
+    }
+
+    /// <summary>Null if the server has no such field.</summary>
+    public string? Info(string section, string field) => Call("INFO", section)?.Split("\r\n")
+        .Select(line => line.Split(':', 2)).FirstOrDefault(parts => parts.Length == 2 && parts[0] == field)?[1];
+
+    public long InfoNumber(string section, string field) =>
+        long.Parse(Info(section, field) ?? throw new CompareException($"INFO has no {field}"), CultureInfo.InvariantCulture);
+
+    public void Dispose()
+    {
+        _reader.Dispose();
+        _stream.Dispose();
+    }
+}

@@ -1,0 +1,95 @@
+using System.Net;
+using System.Net.Sockets;
+
+namespace Threaded.Compare.Servers;
+
+/// <summary>A server process on a free loopback port, with a directory of its own.</summary>
+internal sealed class RunningServer(ServerKind kind, ServerSetup setup, string parentDirectory) : IDisposable
+{
+    private readonly DirectoryInfo _directory = Directory.CreateDirectory(Path.Combine(parentDirectory, $"data-{Guid.NewGuid():N}"));
+    private ChildProcess? _process;
+    private ControlClient? _client;
+
+    public int Port { get; private set; }
+
+    public ChildProcess Process => _process!;
+
+    public ControlClient Client => _client!;
+
+    /// <summary>Starts the process, and waits until it serves data.</summary>
+    public void Launch(bool loadSnapshot)
+    {
+        Port = FreePort();
+        _process = new ChildProcess(kind.CommandFor(setup, Port, loadSnapshot), setup.Cores, _directory.FullName);
+        Wait.Until(IsServing, $"{kind.Name} to start");
+    }
+
+    public void Kill()
+    {
+        _client?.Dispose();
+        _client = null;
+        _process?.Dispose();
+    }
+
+    /// <summary>Runs BGSAVE to its end, calling <paramref name="meanwhile"/> every few milliseconds.</summary>
+    public void SaveInBackground(Action? meanwhile = null)
+    {
+        string? lastSave = Client.Call("LASTSAVE");
+        Client.Call("BGSAVE");
+        Wait.Until(() =>
+        {
+            meanwhile?.Invoke();
+            return kind.Name == ServerKind.Garnet
+                ? Client.Call("LASTSAVE") != lastSave
+                : Client.InfoNumber("persistence", "rdb_bgsave_in_progress") == 0;
+        }, "BGSAVE");
+        if (Client.Info("persistence", "rdb_last_bgsave_status") == "err") throw new CompareException("BGSAVE failed");
+    }
+
+    /// <summary>Becomes a replica, and waits for the full sync.</summary>
+    public void Follow(RunningServer primary)
+    {
+        Client.Call("REPLICAOF", "127.0.0.1", $"{primary.Port}");
+        Wait.Until(() => Client.Info("replication", "master_link_status") == "up", "the full sync");
+    }
+
+    public void CatchUpWith(RunningServer primary)
+    {
+        long offset = primary.Client.InfoNumber("replication", "master_repl_offset");
+        Wait.Until(() => Client.InfoNumber("replication", "slave_repl_offset") >= offset, "the replica to catch up");
+    }
+
+    /// <summary>Guards a measurement against a server that is fast because it lost data.</summary>
+    public void ExpectKeys(long keys)
+    {
+        if (Client.Call("DBSIZE") is var size && size != $"{keys}") throw new CompareException($"It holds {size} keys instead of {keys}");
+    }
+
+    public void Dispose()
+    {
+        Kill();
+        _directory.Delete(recursive: true);
+    }
+
+    private static int FreePort()
+    {
+        using var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
+        socket.Bind(new IPEndPoint(IPAddress.Loopback, 0));
+        return ((IPEndPoint)socket.LocalEndPoint!).Port;
+    }
+
+    private bool IsServing()
+    {
+        Process.EnsureRunning();
+        try
+        {
+            _client ??= new ControlClient(Port);
+            _client.Call("EXISTS", "key");
+            return true;
+        }
+        catch (Exception failure) when (failure is SocketException || failure.Message.StartsWith("LOADING", StringComparison.Ordinal))
+        {
+            return false;
+        }
+    }
+}

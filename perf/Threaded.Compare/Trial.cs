@@ -1,0 +1,101 @@
+using System.Collections.Concurrent;
+using System.Net.Sockets;
+using Threaded.Compare.Load;
+using Threaded.Compare.Results;
+using Threaded.Compare.Servers;
+
+namespace Threaded.Compare;
+
+/// <summary>One round of one scenario on one kind of server. It ends whatever the scenario started.</summary>
+internal sealed class Trial(Bench bench, ServerKind kind, ScenarioResults results) : IDisposable
+{
+    // Long enough for a JIT-compiled server to have optimised its hot path.
+    private const double WarmupShare = 1.5;
+
+    private readonly ConcurrentStack<IDisposable> _owned = new();
+
+    public Bench Bench => bench;
+
+    public T Own<T>(T resource)
+        where T : IDisposable
+    {
+        _owned.Push(resource);
+        return resource;
+    }
+
+    public RunningServer Start(ServerSetup? setup = null)
+    {
+        setup ??= new ServerSetup();
+        if (setup.Cores is null) setup = setup with { Cores = bench.Machine.ServerCore };
+        RunningServer server = Own(new RunningServer(kind, setup, bench.DataDirectory));
+        server.Launch(loadSnapshot: false);
+        return server;
+    }
+
+    public RunningServer StartFilled(long keys, ServerSetup? setup = null)
+    {
+        RunningServer server = Start((setup ?? new ServerSetup()) with { ExpectedKeys = keys });
+        Load(server, LoadSpec.Set(keys).Filling());
+        return server;
+    }
+
+    /// <summary>Starts a replica, and waits until it is in step.</summary>
+    public RunningServer StartReplica(RunningServer primary)
+    {
+        RunningServer replica = Start(new ServerSetup { Cores = bench.Machine.SideCores, Replicates = true });
+        replica.Follow(primary);
+        return replica;
+    }
+
+    public LoadRun BeginLoad(RunningServer server, LoadSpec load) => Own(new LoadRun(bench, server, load));
+
+    public LoadResult Load(RunningServer server, LoadSpec load) => BeginLoad(server, load).Finish();
+
+    public void WarmUp(RunningServer server, LoadSpec load) =>
+        Load(server, load with { Seconds = bench.Seconds * WarmupShare, Warmup = 0 });
+
+    /// <summary>Runs a load, and records its throughput, the server's CPU for each operation and its latency.</summary>
+    public void Measure(string row, RunningServer server, LoadSpec load) => Attempt(row, () =>
+    {
+        LoadResult result = Load(server, load);
+        Record(row, Metric.Throughput, result.Rps, result.Generator.Limited);
+        Record(row, Metric.CpuPerOperation, result.MicrosecondsEach(result.ServerCpu));
+        RecordLatency(row, result, "p50", "p99", "p99.9");
+    });
+
+    public void RecordLatency(string row, LoadResult result, params string[] percentiles)
+    {
+        foreach (string percentile in percentiles)
+            Record(row, Metric.Latency(percentile), result.LatencyMs[percentile], result.Generator.Limited);
+    }
+
+    public void Record(string row, Metric metric, double value, bool generatorLimited = false) =>
+        results.Samples.Add(new Sample(row, metric, kind.Name, value, generatorLimited));
+
+    public void RecordCurve(CurveStyle style, IEnumerable<Point> points) => results.Curves.Add(new Curve(style, kind.Name, [.. points]));
+
+    /// <summary>If <paramref name="work"/> cannot be done, records why and goes on.</summary>
+    public void Attempt(string? row, Action work)
+    {
+        try
+        {
+            work();
+        }
+        catch (Exception failure) when (failure is CompareException or IOException or SocketException)
+        {
+            if (!results.Failures.Any(known => known.Row == row && known.Server == kind.Name))
+                results.Failures.Add(new Failure(row, kind.Name, failure.Message));
+        }
+    }
+
+    public void Dispose() => StopAll();
+
+    /// <summary>Ends everything started so far. A signal handler may call it too.</summary>
+    public void StopAll()
+    {
+        lock (_owned)
+        {
+            while (_owned.TryPop(out IDisposable? resource)) resource.Dispose();
+        }
+    }
+}

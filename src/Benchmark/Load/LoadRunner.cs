@@ -1,0 +1,128 @@
+using System.Diagnostics;
+using Threaded.Benchmark.Options;
+using Threaded.Benchmark.Output;
+using Threaded.Benchmark.Workloads;
+using Threaded.Io;
+
+namespace Threaded.Benchmark.Load;
+
+/// <summary>Owns the threads, and runs one job at a time on fresh connections.</summary>
+internal sealed class LoadRunner : IDisposable
+{
+    private static readonly TimeSpan ProgressInterval = TimeSpan.FromMilliseconds(250);
+
+    private readonly BenchmarkOptions _options;
+    private readonly Target _target;
+    private readonly ProgressLine? _progress;
+    private readonly FastRandom _seeds;
+    private readonly IoLoop[] _loops;
+
+    public LoadRunner(BenchmarkOptions options, Target target, ProgressLine? progress)
+    {
+        (_options, _target, _progress) = (options, target, progress);
+        _seeds = new FastRandom((ulong)options.Seed);
+        try
+        {
+            IoBackend backend = Transports.Resolve(options.Backend, _ => { }, options.Threads);
+            _loops = [.. Enumerable.Range(0, options.Threads).Select(_ => new IoLoop("load", () => Transports.Create(backend)))];
+        }
+        catch (NotSupportedException failure)
+        {
+            throw new BenchmarkException(failure.Message);
+        }
+    }
+
+    public TestResult Run(Workload workload, LoadPlan plan, KeyOrder order)
+    {
+        long sequenceLength = plan.Duration is null ? plan.Requests : _options.Keyspace;
+        LoadGroup[] groups = Connect(thread =>
+        {
+            RequestWriter requests = NewWriter(workload, order, sequenceLength * FirstClient(thread) / _options.Clients);
+            return new LoadGroup(_loops[thread], _target, ClientsOf(thread), requests, workload.RepliesPerRequest, _options.KeepAlive);
+        });
+
+        TimeSpan cpuBefore = Environment.CpuUsage.TotalTime;
+        DateTimeOffset startedAt = DateTimeOffset.UtcNow;
+        var clock = Stopwatch.StartNew();
+        foreach ((int thread, LoadGroup group) in groups.Index())
+        {
+            LoadPlan share = plan.Share(FirstClient(thread), ClientsOf(thread), _options.Clients, thread);
+            group.Loop.Post(() => group.Begin(share, () => clock.Elapsed));
+        }
+        Await(groups, group => group.Finished, () =>
+            _progress?.Show(workload.Title, plan, clock.Elapsed, groups.Select(group => group.Tally)));
+        int cores = Math.Min(groups.Length, Environment.ProcessorCount);
+        var usage = new GeneratorUsage(Environment.CpuUsage.TotalTime - cpuBefore, clock.Elapsed, cores);
+
+        var total = new Tally();
+        foreach (LoadGroup group in groups) total.Add(group.Tally);
+        return new TestResult(workload.Title, plan, total, startedAt + plan.Warmup, usage);
+    }
+
+    /// <summary>Ends only by throwing.</summary>
+    public void Idle(Workload? opening, Action connected)
+    {
+        IdleGroup[] groups = Connect(thread =>
+        {
+            RequestWriter? writer = opening is null ? null : NewWriter(opening, _options.KeyOrder, FirstClient(thread));
+            return new IdleGroup(_loops[thread], _target, ClientsOf(thread), writer);
+        });
+        connected();
+        Await(groups, group => group.Finished);
+    }
+
+    /// <summary>Those of the settings that the server reveals.</summary>
+    public IReadOnlyList<(string Name, string Value)> ReadSettings(params string[] names)
+    {
+        List<(string, string)> settings = [];
+        foreach (string name in names)
+        {
+            var query = new SettingQuery(_loops[0], _target, name);
+            query.Loop.Post(query.Connect);
+            Await([query], group => group.Finished);
+            if (query.Value is { } value) settings.Add((name, value));
+        }
+        return settings;
+    }
+
+    public void Dispose()
+    {
+        foreach (IoLoop loop in _loops) loop.Dispose();
+    }
+
+    private int FirstClient(int thread) => (int)((long)_options.Clients * thread / _loops.Length);
+
+    private int ClientsOf(int thread) => FirstClient(thread + 1) - FirstClient(thread);
+
+    private RequestWriter NewWriter(Workload workload, KeyOrder order, long firstKey)
+    {
+        var random = new FastRandom(_seeds.Next());
+        return new RequestWriter(workload, new KeyPicker(order, _options.Keyspace, _options.ZipfExponent, firstKey, random), random);
+    }
+
+    private T[] Connect<T>(Func<int, T> create)
+        where T : LinkGroup
+    {
+        T[] groups = [.. Enumerable.Range(0, _loops.Length).Select(create)];
+        foreach (T group in groups) group.Loop.Post(group.Connect);
+        Await(groups, group => group.Connected);
+        return groups;
+    }
+
+    /// <summary>Waits for a stage of every group, or throws as soon as one has failed.</summary>
+    private void Await(IReadOnlyList<LinkGroup> groups, Func<LinkGroup, Task> stage, Action? showProgress = null)
+    {
+        while (true)
+        {
+            Task[] pending = [.. groups.Select(stage).Where(task => !task.IsCompleted)];
+            string? failure = groups.Select(group => group.Failure).FirstOrDefault(message => message is not null);
+            if (failure is not null || pending.Length == 0)
+            {
+                _progress?.Clear();
+                if (failure is not null) throw new BenchmarkException(failure);
+                return;
+            }
+            if (Task.WaitAny(pending, _progress is null ? Timeout.InfiniteTimeSpan : ProgressInterval) < 0) showProgress?.Invoke();
+        }
+    }
+}
