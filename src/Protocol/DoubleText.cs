@@ -48,12 +48,15 @@ internal static class DoubleText
     }
 
     /// <summary>Writes the shortest text that reads back exactly into <paramref name="scratch"/>, of at least <see cref="MaxLength"/> bytes.</summary>
-    public static Span<byte> Format(double value, Span<byte> scratch)
+    public static Span<byte> Format(double value, Span<byte> scratch) =>
+        value != 0 && Math.Abs(value) <= LargestPlainInteger && double.IsInteger(value) ? IntegerText.Format((long)value, scratch) : FormatAsFloat(value, scratch);
+
+    /// <summary>Like <see cref="Format"/>, but a round number may get an exponent, as in <c>1e+9</c>.</summary>
+    public static Span<byte> FormatAsFloat(double value, Span<byte> scratch)
     {
         if (double.IsNaN(value)) return Copy("nan"u8, scratch);
         if (double.IsInfinity(value)) return Copy(value > 0 ? "inf"u8 : "-inf"u8, scratch);
         if (value == 0) return Copy(double.IsNegative(value) ? "-0"u8 : "0"u8, scratch);
-        if (Math.Abs(value) <= LargestPlainInteger && double.IsInteger(value)) return IntegerText.Format((long)value, scratch);
 
         int length = 0;
         if (value < 0) scratch[length++] = (byte)'-';
