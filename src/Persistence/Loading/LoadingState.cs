@@ -8,12 +8,14 @@ namespace Threaded.Persistence.Loading;
 /// </summary>
 internal sealed class LoadingState(ServerContext server) : IComponent, ICommandGate, IInfoSource
 {
-    private volatile bool _isLoading;
+    private volatile bool _isLoading = true;
     private long _startedUnixSeconds;
     private long _startedTicks;
 
     /// <summary>Raised under every turn when loading is over, whether or not it succeeded.</summary>
     public event Action<Keyspace>? Ended;
+
+    public static ReadOnlySpan<byte> Refusal => "LOADING Redis is loading the dataset in memory"u8;
 
     public GateStage Stage => GateStage.Loading;
 
@@ -68,8 +70,6 @@ internal sealed class LoadingState(ServerContext server) : IComponent, ICommandG
         call.Reply.Error(Refusal);
         return Verdict.Reject;
     }
-
-    public static ReadOnlySpan<byte> Refusal => "LOADING Redis is loading the dataset in memory"u8;
 
     public void WriteInfo(InfoSection section, InfoWriter info)
     {

@@ -1,0 +1,46 @@
+using Threaded.Persistence.Rdb;
+using Threaded.Storage.Memory;
+
+namespace Threaded.Persistence.Loading;
+
+/// <summary>Builds the record of a <see cref="FramedKey"/>. Its failures name the key.</summary>
+internal sealed class KeyDecoder : IDisposable
+{
+    private const int LongestQuotedBytes = 128;
+
+    private readonly RdbReader _reader = new();
+    private readonly NativeBuffer _name = new();
+    private readonly ValueDecoder _values;
+
+    public KeyDecoder(ValueLimits limits) => _values = new ValueDecoder(_reader, limits);
+
+    /// <inheritdoc cref="RdbReader.Attach"/>
+    public void Attach(NativeBuffer buffer, long length, long origin) => _reader.Attach(buffer, length, origin);
+
+    /// <summary>Returns a record for the caller to store in <paramref name="database"/>, or none for an empty collection.</summary>
+    public Record Decode(Allocator allocator, Database database, in FramedKey key, bool allowsRepeat, out Record existing)
+    {
+        _reader.Position = key.Position;
+        ReadOnlySpan<byte> name = _reader.String(_name);
+        existing = database.Keys.Find(name, key.Hash);
+        if (existing.Exists && !allowsRepeat) throw _reader.Damage($"RDB has duplicated key {Quote(name)} in DB {key.DatabaseIndex}");
+        _values.ActiveTimes = key.ActiveTimes;
+        try
+        {
+            return _values.Read(allocator, key.Type, name, key.ExpiresAtMs);
+        }
+        catch (RdbException damage)
+        {
+            throw new RdbException($"{damage.Cause}, in key {Quote(name)}", damage.Offset);
+        }
+    }
+
+    public void Dispose()
+    {
+        _values.Dispose();
+        _name.Dispose();
+    }
+
+    private static string Quote(ReadOnlySpan<byte> name) =>
+        $"'{string.Concat(ByteText.Decode(name[..Math.Min(name.Length, LongestQuotedBytes)]).Select(letter => char.IsControl(letter) ? '?' : letter))}'";
+}

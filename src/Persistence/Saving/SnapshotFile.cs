@@ -1,0 +1,135 @@
+using System.Diagnostics;
+using Threaded.Persistence.Files;
+using Threaded.Persistence.Loading;
+using Threaded.Persistence.Rdb;
+using Threaded.Persistence.Snapshots;
+
+namespace Threaded.Persistence.Saving;
+
+/// <summary>Replaces the snapshot file, at once or in the background. Its methods need every turn.</summary>
+internal sealed class SnapshotFile(ServerContext server, FileSystem files, SaveSettings settings, SnapshotService snapshots, SaveHistory history) : IInfoSource
+{
+    // Held to rename a background save's file, so that one that was cancelled cannot replace a newer file.
+    private readonly Lock _committing = new();
+    private volatile BackgroundSave? _background;
+
+    public string Path => server.Settings.PathOf(settings.FileName.Value);
+
+    public bool IsSavingInBackground => _background is not null;
+
+    public bool CanStartInBackground => !IsSavingInBackground && !snapshots.IsRunning;
+
+    /// <summary>Saves before it returns, in place of any background save. False, having logged why, if it failed.</summary>
+    public bool TrySave(Keyspace keyspace)
+    {
+        CancelBackground();
+        try
+        {
+            using FileReplacement replacement = NewReplacement();
+            snapshots.WriteNow(keyspace, RequestFor(keyspace, replacement));
+            replacement.Commit(Path);
+        }
+        catch (Exception failure) when (failure is FileException or OutOfMemoryException)
+        {
+            LogFailure(failure);
+            return false;
+        }
+        server.Log.Notice("DB saved on disk");
+        history.Saved(server.Statistics.Changes);
+        return true;
+    }
+
+    /// <summary>Needs <see cref="CanStartInBackground"/>. A failure, now or later, goes to the log and the history.</summary>
+    public void StartInBackground(Keyspace keyspace)
+    {
+        history.BackgroundSaveStarted();
+        server.Log.Notice($"Background saving started by pid {Environment.ProcessId}");
+        FileReplacement replacement;
+        try
+        {
+            replacement = NewReplacement();
+        }
+        catch (FileException failure)
+        {
+            Report(failure);
+            return;
+        }
+        var save = new BackgroundSave(replacement, Path, server.Statistics.Changes, Stopwatch.GetTimestamp());
+        SnapshotRequest request = RequestFor(keyspace, replacement) with { Finish = () => Commit(save), Ended = failure => End(save, failure) };
+        _background = save;
+        save.Snapshot = snapshots.TryStart(keyspace, request);
+        if (save.Snapshot is null) End(save, new OperationCanceledException());
+    }
+
+    public void CancelBackground()
+    {
+        if (_background is not { } save) return;
+        lock (_committing) save.IsCancelled = true;
+        save.Snapshot?.Cancel();
+    }
+
+    public void WriteInfo(InfoSection section, InfoWriter info)
+    {
+        if (section != InfoSection.Persistence) return;
+        // Read first, since a save that ends records its outcome before it stops being in progress.
+        BackgroundSave? save = _background;
+        info.Add("rdb_changes_since_last_save", history.UnsavedChanges);
+        info.Add("rdb_bgsave_in_progress", save is not null);
+        info.Add("rdb_last_save_time", history.LastSaveUnixSeconds);
+        info.Add("rdb_last_bgsave_status", history.HasFailed ? "err" : "ok");
+        info.Add("rdb_last_bgsave_time_sec", history.LastDurationSeconds);
+        info.Add("rdb_current_bgsave_time_sec", save is null ? -1 : (long)Stopwatch.GetElapsedTime(save.StartedTicks).TotalSeconds);
+        info.Add("rdb_saves", history.Attempts);
+    }
+
+    private FileReplacement NewReplacement() => new(files, server.Settings.PathOf($"temp-{Environment.ProcessId}-{Random.Shared.Next()}.rdb"));
+
+    private SnapshotRequest RequestFor(Keyspace keyspace, FileReplacement replacement) =>
+        new(new DataFileStream(replacement.File, settings.SyncsIncrementally.Value))
+        {
+            AuxFields = [.. server.Services.All<ISnapshotFileAnnotator>().SelectMany(annotator => annotator.Annotate(keyspace))],
+        };
+
+    private void Commit(BackgroundSave save)
+    {
+        // The long sync comes first, where nobody waits for it.
+        save.Replacement.File.Sync();
+        lock (_committing)
+        {
+            if (save.IsCancelled) throw new OperationCanceledException();
+            save.Replacement.Commit(save.Path);
+            history.Saved(save.Changes);
+        }
+        server.Log.Notice("DB saved on disk");
+    }
+
+    private void End(BackgroundSave save, Exception? failure)
+    {
+        save.Replacement.Dispose();
+        history.BackgroundSaveEnded(save.StartedTicks);
+        Report(failure is not null && save.IsCancelled ? new OperationCanceledException() : failure);
+        _background = null;
+    }
+
+    private void Report(Exception? failure)
+    {
+        if (failure is null or OperationCanceledException)
+        {
+            server.Log.Notice(failure is null ? "Background saving terminated with success" : "Background saving cancelled");
+            return;
+        }
+        LogFailure(failure);
+        server.Log.Warning("Background saving error");
+        history.Failed();
+    }
+
+    private void LogFailure(Exception failure) => server.Log.Warning($"Write error saving DB on disk: {(failure is FileException ? failure.Message : failure)}");
+
+    /// <param name="Changes">The server's count of changes when it began.</param>
+    private sealed record BackgroundSave(FileReplacement Replacement, string Path, long Changes, long StartedTicks)
+    {
+        public Snapshot? Snapshot { get; set; }
+
+        public bool IsCancelled { get; set; }
+    }
+}

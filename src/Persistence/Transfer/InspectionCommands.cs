@@ -1,0 +1,62 @@
+using Threaded.Commands.Administration;
+using Threaded.Persistence.Rdb;
+using Threaded.Storage.Lists;
+
+namespace Threaded.Persistence.Transfer;
+
+/// <summary>The DEBUG subcommands that show what is stored. They neither expire a key nor count as using it.</summary>
+[CommandGroup("server")]
+internal sealed class InspectionCommands(RdbSettings settings)
+{
+    [Command("DEBUG DIGEST", Arity = 2, Flags = DebugCommands.Debugging, Since = "1.0.0", Summary = "Fingerprints all keys, for comparing servers.")]
+    public static void DigestAll(ref Call call) => call.Reply.Simple(Digest.OfEverything(call.Keyspace).ToString());
+
+    [Command("DEBUG DIGEST-VALUE", Arity = -2, Flags = DebugCommands.Debugging, Since = "5.0.0", Syntax = "[key [key ...]]", Summary = "Fingerprints the value of each key.")]
+    public static void DigestValues(ref Call call)
+    {
+        call.Reply.Array(call.Args.Count - 2);
+        for (int index = 2; index < call.Args.Count; index++)
+        {
+            Digest digest = default;
+            if (Find(call.Key(index)) is { Exists: true } record) digest.AddValue(record);
+            call.Reply.Simple(digest.ToString());
+        }
+    }
+
+    [Command("DEBUG OBJECT", Arity = 3, Flags = DebugCommands.Debugging, Since = "1.0.0", Syntax = "key", Summary = "Describes how a key's value is stored.")]
+    public unsafe void Describe(ref Call call)
+    {
+        Record record = Find(call.Key(2));
+        if (!record.Exists)
+        {
+            call.Reply.Error(Errors.NoSuchKey);
+            return;
+        }
+        string nodes = record.Kind == ValueKind.List && record.As<ListValue>() is { IsListpack: false } list ? DescribeNodes(list) : "";
+        call.Reply.Simple($"Value at:0x{(nint)record.Address:x} refcount:1 encoding:{record.Operations.EncodingName(record)} "
+            + $"serializedlength:{SerializedLength(call.Client.Segments, record)} lru:{record.AccessStamp} "
+            + $"lru_seconds_idle:{call.Server.AccessClock.IdleSeconds(record)}{nodes}");
+    }
+
+    private static Record Find(in Key key) => key.Database.Keys.Find(key.Name, key.Hash);
+
+    private static string DescribeNodes(ListValue list)
+    {
+        long bytes = 0;
+        for (int index = 0; index < list.NodeCount; index++) bytes += list.NodeAt(index).RawBytes;
+        return $" ql_nodes:{list.NodeCount} ql_avg_node:{(double)list.Count / list.NodeCount:F2} ql_listpack_max:{list.NodeLimits.NodeSize} "
+            + $"ql_compressed:{Math.Sign(list.NodeLimits.CompressDepth)} ql_uncompressed_size:{bytes}";
+    }
+
+    private long SerializedLength(SegmentPool segments, Record record)
+    {
+        var writer = new RdbWriter(segments, settings.Compression.Value);
+        long length = 0;
+        foreach (int _ in (writer.StartValue(record, ValueEncoder.FileTypeOf(record)) ?? []).Append(0))
+        {
+            length += writer.Output.Length;
+            writer.Output.Clear();
+        }
+        return length;
+    }
+}
