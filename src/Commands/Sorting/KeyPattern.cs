@@ -64,7 +64,7 @@ internal readonly ref struct KeyPattern
         return isString || field.Exists;
     }
 
-    private HashField FindField(scoped ref Call call, scoped in Key key, Record record)
+    private HashField FindField(scoped ref Call call, scoped Key key, Record record)
     {
         HashField field = record.As<HashValue>().Find(_field);
         return field.Exists && field.Expiry < call.NowMs && call.Keyspace.SeesExpiry ? default : field;
