@@ -64,7 +64,7 @@ internal static class SetReadCommands
         else
         {
             call.Reply.Array(count = Math.Clamp(count, 0, set.Count));
-            SetSampling.WriteDistinct(set, count, Random.Shared, call.Reply);
+            SetPicker.WriteDistinct(set, count, Random.Shared, call.Reply);
         }
     }
 
@@ -114,7 +114,9 @@ internal static class SetReadCommands
 
     private static void WriteRepeating(ref Call call, SetValue set, long count)
     {
+        var bound = new RepeatingReply(call.Reply, call.Client);
+        using var picker = new SetPicker(set, count, Random.Shared);
         call.Reply.Array(count);
-        SetSampling.WriteRepeating(set, count, Random.Shared, call.Reply);
+        for (; count > 0 && bound.MayContinue(count); count--) picker.Next().WriteTo(call.Reply);
     }
 }

@@ -1,4 +1,5 @@
 using System.Buffers;
+using Threaded.Commands.Hashes;
 using Threaded.Storage.Hashes;
 using Threaded.Storage.Packed;
 
@@ -66,7 +67,9 @@ internal readonly ref struct KeyPattern
 
     private HashField FindField(scoped ref Call call, scoped Key key, Record record)
     {
-        HashField field = record.As<HashValue>().Find(_field);
-        return field.Exists && field.Expiry < call.NowMs && call.Keyspace.SeesExpiry ? default : field;
+        var hash = new Stored<HashValue>(record);
+        // Removing an expired field logs an HDEL, without which a replica would store a different result.
+        if (call.Keyspace.DeletesExpired) hash = FieldExpiry.RemoveNamed(call.Keyspace, key, hash, new Arguments(_field, [new Slice(0, _field.Length)]), 1);
+        return hash.FindLive(call.Keyspace, _field);
     }
 }

@@ -1,5 +1,6 @@
 using System.Text;
 using Threaded.Engine.Data;
+using Threaded.Server;
 using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Lists;
@@ -14,12 +15,15 @@ public abstract class CollectionCommandTest : IDisposable
 
     protected CollectionCommandTest()
     {
+        Server = new TestServer(new ServerOptions { Clock = Clock });
         Server.Context.Journal = _recorder;
         Server.Context.KeyEventListeners.Add(_recorder);
         Client = Server.Connect();
     }
 
-    internal TestServer Server { get; } = new();
+    internal ManualClock Clock { get; } = new();
+
+    internal TestServer Server { get; }
 
     internal RespClient Client { get; }
 

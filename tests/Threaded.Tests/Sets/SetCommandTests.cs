@@ -27,6 +27,7 @@ public sealed class SetCommandTests : CollectionCommandTest
         SMOVE other text x => {WrongType}
         SMOVE missing text x => :0
         SINTER missing text => {WrongType}
+        SRANDMEMBER other -9223372036854775807 => -ERR the reply would be larger than 1 GB
         SPOP other 1 2 => -ERR syntax error
         SPOP other -1 => -ERR value is out of range, must be positive
         SINTERCARD 2 other => -ERR Number of keys can't be greater than number of args

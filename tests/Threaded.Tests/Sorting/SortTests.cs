@@ -42,6 +42,30 @@ public sealed class SortTests : CollectionCommandTest
     }
 
     [Fact]
+    public void A_sorted_set_keeps_its_own_order_if_asked() => Client.Expect("""
+        ZADD k 1 30 2 10 3 20 => :3
+        SORT k => [10, 20, 30]
+        SORT k BY nosort => [30, 10, 20]
+        SORT k BY nosort DESC LIMIT 1 5 => [10, 30]
+        """);
+
+    [Fact]
+    public void Patterns_reach_hash_fields_and_log_their_expiry_first()
+    {
+        Client.Expect("""
+            DEBUG SET-ACTIVE-EXPIRE 0 => +OK
+            RPUSH k a b => :2
+            HSET h:a weight 2 name Ann => :2
+            HSET h:b weight 1 => :1
+            SORT k BY h:*->weight GET h:*->name GET h:* GET h:*-> => [nil, nil, nil, Ann, nil, nil]
+            HPEXPIRE h:a 1000 FIELDS 1 weight => [:1]
+            """);
+        Clock.Advance(TimeSpan.FromSeconds(2));
+        Assert.Equal("hexpired h:a; sortstore out; HDEL h:a weight; SORT k BY h:*->weight STORE out", ReportsOf("SORT k BY h:*->weight STORE out"));
+        Client.Expect("LRANGE out 0 -1 => [a, b]");
+    }
+
+    [Fact]
     public void What_is_stored_does_not_depend_on_the_order_inside_a_set() => Client.Expect("""
         SADD k c a b => :3
         SORT k BY nosort STORE out => :3

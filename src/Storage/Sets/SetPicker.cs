@@ -1,11 +1,29 @@
 using System.Buffers;
 using Threaded.Protocol;
+using Threaded.Storage.Packed;
 
 namespace Threaded.Storage.Sets;
 
-/// <summary>Writes random members of a set that is not empty, as bulk strings.</summary>
-internal static class SetSampling
+/// <summary>Picks random members of a set that does not change meanwhile.</summary>
+internal readonly struct SetPicker : IDisposable
 {
+    private const int FewPicks = 4;
+
+    private readonly SetValue _set;
+    private readonly Random _random;
+    private readonly SetPlace[]? _places;
+    private readonly int _placeCount;
+
+    public SetPicker(SetValue set, long expectedPicks, Random random)
+    {
+        _set = set;
+        _random = random;
+        if (set.Encoding != SetEncoding.Listpack || expectedPicks <= FewPicks) return;
+        // Noting where the members are saves walking the listpack for each pick.
+        _places = ArrayPool<SetPlace>.Shared.Rent((int)set.Count);
+        for (SetEnumerator members = set.GetEnumerator(); members.MoveNext();) _places[_placeCount++] = members.Place;
+    }
+
     /// <summary>Writes <paramref name="count"/> different members, at most all, in O(count) unless the set is a listpack.</summary>
     public static void WriteDistinct(SetValue set, long count, Random random, RespWriter writer)
     {
@@ -13,20 +31,12 @@ internal static class SetSampling
         else WriteByRejection(set, (int)count, random, writer);
     }
 
-    /// <summary>Writes <paramref name="count"/> members, each chosen afresh.</summary>
-    public static void WriteRepeating(SetValue set, long count, Random random, RespWriter writer)
+    /// <summary>A member chosen afresh, so it may repeat.</summary>
+    public Element Next() => _set.Read(_places is null ? _set.Pick(_random) : _places[_random.Next(_placeCount)]);
+
+    public void Dispose()
     {
-        if (set.Encoding != SetEncoding.Listpack || count < 4)
-        {
-            for (; count > 0; count--) set.Read(set.Pick(random)).WriteTo(writer);
-            return;
-        }
-        // Noting where the members are saves walking the listpack for each.
-        SetPlace[] places = ArrayPool<SetPlace>.Shared.Rent((int)set.Count);
-        int length = 0;
-        for (SetEnumerator members = set.GetEnumerator(); members.MoveNext();) places[length++] = members.Place;
-        for (; count > 0; count--) set.Read(places[random.Next(length)]).WriteTo(writer);
-        ArrayPool<SetPlace>.Shared.Return(places);
+        if (_places is not null) ArrayPool<SetPlace>.Shared.Return(_places);
     }
 
     private static void WriteInOnePass(SetValue set, long count, Random random, RespWriter writer)
