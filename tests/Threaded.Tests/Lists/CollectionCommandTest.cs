@@ -1,4 +1,5 @@
 using System.Text;
+using Threaded.Engine.Clients;
 using Threaded.Engine.Data;
 using Threaded.Server;
 using Threaded.Tests.Support;
@@ -54,16 +55,21 @@ public abstract class CollectionCommandTest : IDisposable
 
         public long EndOffset => 0;
 
-        public long Append(Effects effects)
+        public long ReplyMark => 0;
+
+        public void Append(Effects effects, Client? writer)
         {
-            foreach (string command in ("\r\n" + Encoding.Latin1.GetString(effects.Commands.ToArray())).Split("\r\n*")[1..])
+            foreach (string command in ("\r\n" + Encoding.Latin1.GetString(effects.ForReplicas.Commands.ToArray())).Split("\r\n*")[1..])
             {
                 lock (Reports) Reports.Add(string.Join(' ', command.Split("\r\n").Where((_, line) => line > 0 && line % 2 == 0)));
             }
-            return 0;
         }
 
-        public bool IsSafeToReply(long offset, Action askAgain) => true;
+        public void Flush()
+        {
+        }
+
+        public bool IsSafeToReply(long mark, Client client) => true;
 
         public void OnKeyEvent(Keyspace keyspace, in Key key, KeyEvent happened)
         {

@@ -60,7 +60,7 @@ public sealed class SortTests : CollectionCommandTest
             SORT k BY h:*->weight GET h:*->name GET h:* GET h:*-> => [nil, nil, nil, Ann, nil, nil]
             HPEXPIRE h:a 1000 FIELDS 1 weight => [:1]
             """);
-        Clock.Advance(TimeSpan.FromSeconds(2));
+        Clock.Advance(2000);
         Assert.Equal("hexpired h:a; sortstore out; HDEL h:a weight; SORT k BY h:*->weight STORE out", ReportsOf("SORT k BY h:*->weight STORE out"));
         Client.Expect("LRANGE out 0 -1 => [a, b]");
     }
