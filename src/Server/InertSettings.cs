@@ -18,15 +18,6 @@ internal sealed class InertSettings(Services services) : IComponent
         ("activedefrag", "no"),
         ("activerehashing", "yes"),
         ("always-show-logo", "no"),
-        ("aof-load-truncated", "yes"),
-        ("aof-rewrite-incremental-fsync", "yes"),
-        ("aof-timestamp-enabled", "no"),
-        ("aof-use-rdb-preamble", "yes"),
-        ("appenddirname", "appendonlydir"),
-        ("appendfilename", "appendonly.aof"),
-        ("appendfsync", "everysec"),
-        ("auto-aof-rewrite-min-size", "67108864"),
-        ("auto-aof-rewrite-percentage", "100"),
         ("busy-reply-threshold", "5000"),
         ("lua-time-limit", "5000"),
         ("client-output-buffer-limit", "normal 0 0 0 slave 268435456 67108864 60 pubsub 33554432 8388608 60"),
@@ -44,7 +35,6 @@ internal sealed class InertSettings(Services services) : IComponent
         ("lfu-log-factor", "10"),
         ("maxmemory-policy", "noeviction"),
         ("maxmemory-samples", "5"),
-        ("no-appendfsync-on-rewrite", "no"),
         ("notify-keyspace-events", ""),
         ("pidfile", ""),
         ("propagation-error-behavior", "ignore"),
@@ -63,7 +53,6 @@ internal sealed class InertSettings(Services services) : IComponent
 
     private static readonly (string Name, string Off)[] Unsupported =
     [
-        ("appendonly", "no"),
         ("save", ""),
         ("maxmemory", "0"),
         ("cluster-enabled", "no"),

@@ -63,8 +63,8 @@ internal sealed class ServerLog
         Written?.Invoke(level, message);
     }
 
-    // Users' text must not be able to forge a line or drive a terminal.
-    private static string Escape(string message)
+    /// <summary>Users' text must not be able to forge a line or drive a terminal.</summary>
+    public static string Escape(string message)
     {
         var safe = new StringBuilder(message.Length);
         for (int at = 0; at < message.Length; at++)

@@ -14,6 +14,14 @@ internal abstract class DataFile(string path) : IDisposable
     /// <summary>Returns how many bytes were read, which is 0 only at the end of the file.</summary>
     public abstract int Read(long offset, Span<byte> into);
 
+    /// <summary>Like <see cref="Read"/>, but it stops short only at the end of the file.</summary>
+    public int Fill(long offset, Span<byte> into)
+    {
+        int filled = 0;
+        while (filled < into.Length && Read(offset + filled, into[filled..]) is > 0 and var count) filled += count;
+        return filled;
+    }
+
     /// <summary>
     /// Writes at <see cref="Length"/>. A failure may leave some of the bytes in the file, but leaves <see cref="Length"/> alone, so
     /// trying again writes over them.
