@@ -89,25 +89,25 @@ public sealed class ListCommandTests : CollectionCommandTest
     }
 
     [Theory]
-    [InlineData("LPOP k 5", "lpop k; del k; LPOP k 5")]
-    [InlineData("BRPOP missing k 0", "rpop k; RPOP k")]
-    [InlineData("BLMPOP 0 1 k LEFT COUNT 9", "lpop k; del k; LPOP k 2")]
-    [InlineData("BLMOVE k other LEFT RIGHT 0", "rpush other; lpop k; LMOVE k other LEFT RIGHT")]
-    [InlineData("BRPOPLPUSH k k 0", "lpush k; rpop k; RPOPLPUSH k k")]
-    [InlineData("LTRIM k 0 -1", "ltrim k")]
-    [InlineData("LTRIM k 1 0", "ltrim k; del k; LTRIM k 1 0")]
-    [InlineData("LREM k 0 nothing", "")]
-    public void Changes_are_announced_and_propagated_without_blocking(string command, string reports)
+    [InlineData("LPOP k 5", "lpop; del", "LPOP k 5")]
+    [InlineData("BRPOP missing k 0", "rpop", "RPOP k")]
+    [InlineData("BLMPOP 0 1 k LEFT COUNT 9", "lpop; del", "LPOP k 2")]
+    [InlineData("BLMOVE k other LEFT RIGHT 0", "rpush; lpop", "LMOVE k other LEFT RIGHT")]
+    [InlineData("BRPOPLPUSH k k 0", "lpush; rpop", "RPOPLPUSH k k")]
+    [InlineData("LTRIM k 0 -1", "ltrim", "")]
+    [InlineData("LTRIM k 1 0", "ltrim; del", "LTRIM k 1 0")]
+    [InlineData("LREM k 0 nothing", "", "")]
+    public void Changes_are_announced_and_propagated_without_blocking(string command, string events, string effects)
     {
         Client.Expect("RPUSH k a b => :2");
-        Assert.Equal(reports, ReportsOf(command));
+        Observed.ExpectReports(command, events, effects);
     }
 
     [Fact]
     public void Waiters_are_served_in_order_and_along_a_chain_of_moves()
     {
         using RespClient first = Blocked(1, "BLPOP a b 0"), mover = Blocked(2, "BLMOVE b c LEFT LEFT 0"), last = Blocked(3, "BLMPOP 0 1 c RIGHT COUNT 2");
-        Assert.Equal("rpush b; RPUSH b 1 2 3; lpop b; LPOP b; lpush c; lpop b; LMOVE b c LEFT LEFT; rpop c; del c; RPOP c 1", ReportsOf("RPUSH b 1 2 3"));
+        Observed.ExpectReports("RPUSH b 1 2 3", "rpush; lpop; lpush; lpop; rpop; del", "RPUSH b 1 2 3; LPOP b; LMOVE b c LEFT LEFT; RPOP c 1");
         Assert.Equal(["[b, 1]", "2", "[c, [2]]"], new[] { first, mover, last }.Select(waiter => waiter.Read().ToString()));
         Client.Expect("LRANGE b 0 -1 => [3]");
     }

@@ -95,25 +95,26 @@ public sealed class SetCommandTests : CollectionCommandTest
     }
 
     [Theory]
-    [InlineData("SPOP k", "spop k; del k; SREM k a")]
-    [InlineData("SPOP k 1", "spop k; del k; DEL k")]
-    [InlineData("SPOP k 0", "")]
-    [InlineData("SADD k a", "")]
-    [InlineData("SMOVE k other a", "srem k; del k; sadd other; SMOVE k other a")]
-    [InlineData("SUNIONSTORE other k", "sunionstore other; SUNIONSTORE other k")]
-    [InlineData("SDIFFSTORE k k k", "del k; SDIFFSTORE k k k")]
-    [InlineData("SINTERSTORE other k missing", "")]
-    public void Changes_are_announced_and_propagated_deterministically(string command, string reports)
+    [InlineData("SPOP k", "spop; del", "SREM k a")]
+    [InlineData("SPOP k 1", "spop; del", "DEL k")]
+    [InlineData("SPOP k 0", "", "")]
+    [InlineData("SADD k a", "", "")]
+    [InlineData("SMOVE k other a", "srem; del; sadd", "SMOVE k other a")]
+    [InlineData("SUNIONSTORE other k", "sunionstore", "SUNIONSTORE other k")]
+    [InlineData("SDIFFSTORE k k k", "del", "SDIFFSTORE k k k")]
+    [InlineData("SINTERSTORE other k missing", "", "")]
+    public void Changes_are_announced_and_propagated_deterministically(string command, string events, string effects)
     {
         Client.Expect("SADD k a => :1");
-        Assert.Equal(reports, ReportsOf(command));
+        Observed.ExpectReports(command, events, effects);
     }
 
     [Fact]
     public void A_large_pop_propagates_as_removals_of_bounded_size()
     {
         Client.Call(["SADD", "k", .. Enumerable.Range(0, 2000).Cast<object>()]);
-        string[][] removals = [.. ReportsOf("SPOP k 1500").Split("; ")[1..].Select(command => command.Split(' ')[2..])];
+        Client.Call("SPOP", "k", 1500);
+        string[][] removals = [.. Observed.TakeEffects()[1..].Select(command => command.Split(' ')[2..])];
         Assert.Equal([1024, 476], removals.Select(members => members.Length));
         Assert.Equal(2000, removals[0].Union(removals[1]).Union(Client.Call("SMEMBERS", "k").Texts).Count());
     }

@@ -60,8 +60,8 @@ public sealed class SortTests : CollectionCommandTest
             SORT k BY h:*->weight GET h:*->name GET h:* GET h:*-> => [nil, nil, nil, Ann, nil, nil]
             HPEXPIRE h:a 1000 FIELDS 1 weight => [:1]
             """);
-        Clock.Advance(2000);
-        Assert.Equal("hexpired h:a; sortstore out; HDEL h:a weight; SORT k BY h:*->weight STORE out", ReportsOf("SORT k BY h:*->weight STORE out"));
+        Observed.Clock.Advance(2000);
+        Observed.ExpectReports("SORT k BY h:*->weight STORE out", "hexpired; sortstore", "HDEL h:a weight; SORT k BY h:*->weight STORE out");
         Client.Expect("LRANGE out 0 -1 => [a, b]");
     }
 
@@ -88,13 +88,13 @@ public sealed class SortTests : CollectionCommandTest
     }
 
     [Theory]
-    [InlineData("SORT k", "")]
-    [InlineData("SORT k STORE first STORE out", "sortstore out; SORT k STORE first STORE out")]
-    [InlineData("SORT missing STORE k", "del k; SORT missing STORE k")]
-    public void Only_storing_is_a_change(string command, string reports)
+    [InlineData("SORT k", "", "")]
+    [InlineData("SORT k STORE first STORE out", "sortstore", "SORT k STORE first STORE out")]
+    [InlineData("SORT missing STORE k", "del", "SORT missing STORE k")]
+    public void Only_storing_is_a_change(string command, string events, string effects)
     {
         Client.Expect("RPUSH k 1 => :1");
-        Assert.Equal(reports, ReportsOf(command));
+        Observed.ExpectReports(command, events, effects);
     }
 
     [Fact]
