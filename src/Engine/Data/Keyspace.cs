@@ -64,7 +64,12 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     public void End()
     {
         if (Effects.CommandCount != 0) CommitEffects();
-        if (ReadyKeys.Count != 0) Server.Blocked.ServeReady(this);
+        if (ReadyKeys.Count != 0)
+        {
+            // A waiter's command runs after this unit, by which time the key may have expired.
+            _nowMs = ClockNotRead;
+            Server.Blocked.ServeReady(this);
+        }
         if (Finishers.Count != 0) RunFinishers();
     }
 

@@ -1,3 +1,4 @@
+using Threaded.Engine.Data;
 using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Lists;
@@ -127,6 +128,21 @@ public sealed class ListCommandTests : CollectionCommandTest
     }
 
     [Fact]
+    public void A_key_that_expires_during_the_writers_transaction_wakes_nobody()
+    {
+        Server.Context.KeyEventListeners.Add(new SlowTransaction(Observed.Clock));
+        using RespClient waiter = Blocked(1, "BLPOP k 0");
+        Client.Expect("""
+            MULTI => +OK
+            RPUSH k stale => +QUEUED
+            PEXPIRE k 100 => +QUEUED
+            EXEC => [:1, :1]
+            RPUSH k fresh => :1
+            """);
+        Assert.Equal("[k, fresh]", waiter.Read().ToString());
+    }
+
+    [Fact]
     public void Long_elements_get_plain_nodes_from_the_debug_threshold() => Client.Expect("""
         CONFIG SET list-max-listpack-size 4 => +OK
         DEBUG QUICKLIST-PACKED-THRESHOLD 5gb => -ERR argument must be a memory value bigger than 1 and smaller than 4gb
@@ -144,5 +160,13 @@ public sealed class ListCommandTests : CollectionCommandTest
         waiter.Send([.. command.Split(' ')]);
         Eventually.Equal($"{expectedWaiters}", () => Client.Info("blocked_clients"));
         return waiter;
+    }
+
+    private sealed class SlowTransaction(ManualClock clock) : IKeyEventListener
+    {
+        public void OnKeyEvent(Keyspace keyspace, in Key key, KeyEvent happened)
+        {
+            if (happened == KeyEvent.Expire) clock.Advance(1000);
+        }
     }
 }
