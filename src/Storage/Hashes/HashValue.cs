@@ -71,6 +71,11 @@ internal unsafe struct HashValue : IValue<HashValue>
         hash = default;
         if (!PackedFields.Validate(bytes, encoding, out bool isOrdered)) return false;
         hash.Store(Listpack.CopyFrom(allocator, bytes), encoding);
+        if (hash.Pack.HasRepeats(hash.Width))
+        {
+            hash.Free(allocator);
+            return false;
+        }
         if (!isOrdered || hash.Count > limits.MaxPackedFields) hash.ConvertToTable(allocator);
         return true;
     }

@@ -1,4 +1,3 @@
-using Threaded.Protocol;
 using Threaded.Storage.Memory;
 using Threaded.Storage.Packed;
 
@@ -53,21 +52,20 @@ internal static class PackedFields
         held.Free(allocator);
     }
 
-    /// <summary>Whether untrusted bytes hold at least one field, no field twice, and only expiries that are in range.</summary>
+    /// <summary>Whether untrusted bytes hold at least one field, and only expiries that are in range.</summary>
     /// <param name="isOrdered">Whether the expiries are in the order that the layout promises.</param>
     public static bool Validate(ReadOnlySpan<byte> bytes, HashEncoding encoding, out bool isOrdered)
     {
         var reader = new ListpackReader(bytes);
-        var names = new HashSet<byte[]>(ByteStringComparer.Instance);
         isOrdered = true;
-        for (long previous = 0; reader.TryRead(out Element field);)
+        for (long previous = 0; reader.TryRead(out _);)
         {
-            if (!names.Add(field.ToArray()) || !reader.TryRead(out _)) return false;
+            if (!reader.TryRead(out _)) return false;
             if (encoding == HashEncoding.Pairs) continue;
             if (!reader.TryRead(out Element stored) || !stored.IsInteger || stored.Integer is < 0 or > HashValue.MaxExpiry) return false;
             isOrdered &= previous <= ToExpiry(stored.Integer);
             previous = ToExpiry(stored.Integer);
         }
-        return !reader.IsCorrupt && names.Count > 0;
+        return !reader.IsCorrupt && reader.EntriesRead > 0;
     }
 }

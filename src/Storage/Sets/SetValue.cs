@@ -64,7 +64,7 @@ internal unsafe struct SetValue : IValue<SetValue>
     public static bool TryFromListpack(Allocator allocator, in SetLimits limits, ReadOnlySpan<byte> valid, out SetValue set)
     {
         set = Of(Listpack.CopyFrom(allocator, valid));
-        if (set.Count > limits.MaxListpackEntries ? set.ConvertToTable(allocator) : !HasRepeats(allocator, set)) return true;
+        if (set.Count > limits.MaxListpackEntries ? set.ConvertToTable(allocator) : !set.Listpack.HasRepeats(stride: 1)) return true;
         set.Free(allocator);
         return false;
     }
@@ -189,14 +189,6 @@ internal unsafe struct SetValue : IValue<SetValue>
     private static SetValue Of(Intset intset) => new(intset.Address, SetEncoding.Intset);
 
     private static SetValue Of(Listpack listpack) => new(listpack.Address, SetEncoding.Listpack);
-
-    private static bool HasRepeats(Allocator allocator, SetValue set)
-    {
-        SetValue distinct = set.CopyAsTable(allocator);
-        bool repeats = distinct.Count != set.Count;
-        distinct.Free(allocator);
-        return repeats;
-    }
 
     private readonly bool TryFind(ReadOnlySpan<byte> text, out SetPlace place)
     {

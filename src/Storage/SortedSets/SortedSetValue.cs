@@ -39,6 +39,13 @@ internal unsafe struct SortedSetValue : IValue<SortedSetValue>
     public static bool TryLoadPacked(Allocator allocator, ReadOnlySpan<byte> listpack, SortedSetLimits limits, out SortedSetValue value)
     {
         value = default;
+        if (IsFitToKeep(listpack, limits))
+        {
+            value._packed.Entries = Listpack.CopyFrom(allocator, listpack);
+            if (!value._packed.Entries.HasRepeats(stride: 2)) return true;
+            value.Free(allocator);
+            return false;
+        }
         using var builder = new SortedSetBuilder(allocator);
         var reader = new ListpackReader(listpack);
         Span<byte> scratch = stackalloc byte[Element.ScratchBytes];
@@ -156,6 +163,22 @@ internal unsafe struct SortedSetValue : IValue<SortedSetValue>
         else _tree->Free(allocator);
         allocator.Free(_tree);
         _tree = null;
+    }
+
+    /// <summary>Whether untrusted bytes are well-formed, in order and within the limits, as they nearly always are.</summary>
+    private static bool IsFitToKeep(ReadOnlySpan<byte> listpack, SortedSetLimits limits)
+    {
+        var reader = new ListpackReader(listpack);
+        Element previousName = default;
+        double previousScore = 0;
+        for (long count = 1; reader.TryRead(out Element name); count++)
+        {
+            if (!reader.TryRead(out Element stored) || !PackedSortedSet.TryReadScore(stored, out double score) || !limits.Allow(count, name.TextLength)) return false;
+            if (count > 1 && (score < previousScore || (score == previousScore && name.CompareText(previousName) <= 0))) return false;
+            previousName = name;
+            previousScore = score;
+        }
+        return !reader.IsCorrupt;
     }
 
     private readonly TreeSortedSet* CopyToTree(Allocator allocator, RankRange range)
