@@ -106,7 +106,7 @@ internal sealed class ActiveExpiry(ServerContext server) : IComponent, IDisposab
         int fieldsLeft = FieldsPerSlice, hashesWithDueFields = 0;
         foreach (Record record in _sample)
         {
-            if (keyspace.IsExpired(record)) continue;
+            if (keyspace.IsExpired(record) || database.Snapshot?.IsSlowToChange(record, KeyHash.Of(record.Key)) == true) continue;
             // A copy of the name, because removing the last field frees the record.
             int removed = _fieldExpirer!.ExpireDueFields(keyspace, keyspace.KeyOf(record.Key.ToArray(), databaseIndex), record, fieldsLeft);
             if ((fieldsLeft -= removed) <= 0) return 100;

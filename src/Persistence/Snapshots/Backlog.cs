@@ -33,8 +33,10 @@ internal sealed class Backlog
     /// <summary>Suspends a command until the next <see cref="WakeAll"/>, unless nothing is left to wait for.</summary>
     public bool TryHold(ref Call call, bool onlyIfFull)
     {
+        if (onlyIfFull && !IsFull) return false;
         lock (_lock)
         {
+            // Asked again, because the wake-up for room takes this lock too.
             if (_isClosed || (onlyIfFull && !IsFull)) return false;
             _waiting.Add(new Suspension(call.Client));
             call.Suspend(_waiting[^1]);

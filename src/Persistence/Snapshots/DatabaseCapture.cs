@@ -79,23 +79,13 @@ internal sealed class DatabaseCapture : IDatabaseSnapshot
         if (IsAhead(hash) && !_snapshot.IsAborted) Mark(record);
     }
 
+    public bool IsSlowToChange(Record record, ulong hash) => IsOwed(record, hash) && LargeValueOf(record) is not null;
+
     public void AdoptFlushed() => _isFlushed = true;
 
     /// <summary>Whether the snapshot still needs the record's value as it is.</summary>
     public bool IsOwed(Record record, ulong hash) =>
         ((IsAhead(hash) && !record.SnapshotMark) || (_largeValues.Count != 0 && _largeValues.ContainsKey(record))) && !_snapshot.IsAborted;
-
-    /// <summary>For a record that <see cref="IsOwed"/>: if it is large, has the snapshot's thread write it next.</summary>
-    public LargeValue? LargeValueOf(Record record)
-    {
-        if (_largeValues.Count != 0 && _largeValues.TryGetValue(record, out LargeValue? known)) return known;
-        if (!LargeValue.Fits(record)) return null;
-        var large = new LargeValue(this, record, _snapshot.Output.NewWriter());
-        _largeValues.Add(record, large);
-        Mark(record);
-        _snapshot.LargeValues.Enqueue(large);
-        return large;
-    }
 
     /// <summary>Saves one slice: the rest of a table segment, unless that is too much.</summary>
     public void Scan(List<Record> scratch, int maxKeys)
@@ -153,6 +143,18 @@ internal sealed class DatabaseCapture : IDatabaseSnapshot
     }
 
     private bool IsAhead(ulong hash) => HashTable<Record>.CursorOf(hash) >= _cursor;
+
+    /// <summary>For a record that <see cref="IsOwed"/>: if it is large, has the snapshot's thread write it next.</summary>
+    private LargeValue? LargeValueOf(Record record)
+    {
+        if (_largeValues.Count != 0 && _largeValues.TryGetValue(record, out LargeValue? known)) return known;
+        if (!LargeValue.Fits(record)) return null;
+        var large = new LargeValue(this, record, _snapshot.Output.NewWriter());
+        _largeValues.Add(record, large);
+        Mark(record);
+        _snapshot.LargeValues.Enqueue(large);
+        return large;
+    }
 
     private void Mark(Record record) => _hasMarks = record.SnapshotMark = true;
 

@@ -12,32 +12,38 @@ internal sealed class SnapshotGate(Backlog backlog) : ICommandGate
 
     public bool TryHoldBack(ref Call call)
     {
-        if (!call.MayWait) return false;
-        // The keys of a transaction or a script are not known until it runs.
-        if (call.Command.Name is "exec" or "eval" or "evalsha" or "fcall")
+        Command command = call.Command;
+        if (!call.MayWait || (command.Flags & (CommandFlags.Write | CommandFlags.MayReplicate)) == 0) return false;
+        CommandQueue? queue = command.Name == "exec" ? call.Client.Queued : null;
+        // A script may write keys that it does not name, and a transaction may hold a script.
+        bool hasUnknownKeys = queue is not null || command.Has(CommandFlags.NoMandatoryKeys);
+        if (hasUnknownKeys && backlog.TryHold(ref call, onlyIfFull: true)) return true;
+        if (queue is null) return TryHoldForKeys(ref call, command, call.Args);
+
+        for (int index = 0; index < queue.Count && queue.CommandAt(index).Name != "select"; index++)
         {
-            if (backlog.IsFull && backlog.TryHold(ref call, onlyIfFull: true)) return true;
+            if (TryHoldForKeys(ref call, queue.CommandAt(index), queue.ArgumentsAt(index))) return true;
         }
-        else if (!call.Command.Has(CommandFlags.Write))
-        {
-            return false;
-        }
-        foreach (KeyUse use in call.FindKeys())
+        return false;
+    }
+
+    private bool TryHoldForKeys(ref Call call, Command command, Arguments arguments)
+    {
+        List<KeyUse> keys = call.Keyspace.ScratchKeys;
+        keys.Clear();
+        command.FindKeys(arguments, keys);
+        foreach (KeyUse use in keys)
         {
             if ((use.Flags & (KeyFlags.RO | KeyFlags.NotKey)) != 0) continue;
-            Key key = call.Key(use.Index);
+            Key key = command == call.Command ? call.Key(use.Index) : call.KeyNamed(arguments[use.Index]);
             if (key.Database.Snapshot is not DatabaseCapture capture) continue;
             Record record = key.Database.Keys.Find(key.Name, key.Hash);
-            if (!record.Exists || !capture.IsOwed(record, key.Hash)) continue;
-            if (capture.LargeValueOf(record) is null)
-            {
-                if (backlog.IsFull && backlog.TryHold(ref call, onlyIfFull: true)) return true;
-            }
-            // A deletion need not wait, since the snapshot takes the value over.
-            else if ((use.Flags & KeyFlags.RM) == 0 && backlog.TryHold(ref call, onlyIfFull: false))
-            {
-                return true;
-            }
+            if (!record.Exists) continue;
+            // A deletion need not wait for a large value, since the snapshot takes it over.
+            bool waits = capture.IsSlowToChange(record, key.Hash)
+                ? (use.Flags & KeyFlags.RM) == 0 && backlog.TryHold(ref call, onlyIfFull: false)
+                : capture.IsOwed(record, key.Hash) && backlog.TryHold(ref call, onlyIfFull: true);
+            if (waits) return true;
         }
         return false;
     }
