@@ -100,10 +100,27 @@ public abstract class SortedSetCommandTests : IDisposable
         ZRANGE y 0 -1 WITHSCORES => [b, 14, c, 26]
         ZDIFFSTORE y 2 y z => :0
         EXISTS y => :0
+        SADD plain a 7 => :2
+        ZUNION 2 plain z WITHSCORES => [7, 1, a, 2, b, 2, c, 3, d, 4.5]
+        ZDIFF 2 z plain => [b, c, d]
         ZUNION 0 z => -ERR at least 1 input key is needed for 'zunion' command
         ZUNION 2 z => -ERR syntax error
         ZUNION 1 z WEIGHTS x => -ERR weight value is not a float
         """);
+
+    [Fact]
+    public void Results_and_deleted_keys_give_their_memory_back()
+    {
+        _client.Expect("""
+            ZUNION 2 z z => [a, b, c, d]
+            ZINTERSTORE text 2 z z => :4
+            ZRANGESTORE z text 1 2 => :2
+            COPY z other => :1
+            ZPOPMIN z 9 => [b, 4, c, 6]
+            DEL text other => :2
+            """);
+        Assert.Equal(0, _server.Context.Heap.UsedBytes);
+    }
 
     [Fact]
     public void Pops_take_from_either_end() => _client.Expect("""
@@ -131,6 +148,17 @@ public abstract class SortedSetCommandTests : IDisposable
             """);
         Assert.Equal("[queue, a, 1]", first.Read().ToString());
         Assert.Equal("[queue, [[d, 4.5], [c, 3]]]", second.Read().ToString());
+    }
+
+    [Fact]
+    public void A_key_that_expires_during_a_transaction_serves_nobody()
+    {
+        using RespClient waiter = _server.Connect();
+        waiter.Send("BZPOPMIN", "queue", 0);
+        Eventually.Equal("1", () => _client.Info("blocked_clients"));
+        _client.Pipeline([["MULTI"], ["ZADD", "queue", 1, "expired"], ["PEXPIRE", "queue", 1], ["DEBUG", "SLEEP", "0.02"], ["EXEC"]]);
+        _client.Expect("ZADD queue 2 fresh => :1");
+        Assert.Equal("[queue, fresh, 2]", waiter.Read().ToString());
     }
 
     [Fact]
@@ -168,5 +196,6 @@ public abstract class SortedSetCommandTests : IDisposable
             Assert.Equal(count, _client.Call("ZRANDMEMBER", "many", count).Texts.Intersect(names).Count());
         }
         Assert.Contains(_client.Run("ZRANDMEMBER many"), names);
+        _client.Expect("ZRANDMEMBER many -9999999999 => -ERR the reply would be larger than 1 GB");
     }
 }
