@@ -1,3 +1,4 @@
+using Threaded.Commands.Keys;
 using Threaded.Storage.SortedSets;
 using static Threaded.Engine.Table.CommandFlags;
 using static Threaded.Engine.Table.KeyFlags;
@@ -7,10 +8,6 @@ namespace Threaded.Commands.SortedSets;
 [CommandGroup("sorted-set", AclCategories.SortedSet)]
 internal static class RandomMemberCommand
 {
-    // With repeats, the reply's size comes from the count alone, so it needs a bound of its own.
-    private const long MaxRepeatingReplyBytes = 1L << 30;
-    private const int ShortestMemberReplyBytes = 6;
-
     // Finding a member by its rank costs about as much as walking past this many.
     private const int StepsPerSeek = 8;
 
@@ -41,18 +38,9 @@ internal static class RandomMemberCommand
 
     private static void WriteRepeating(ref Call call, MemberWriter writer, in SortedSetValue set, long count)
     {
-        ByteChain output = call.Reply.Output;
-        long start = output.Length, members = set.Count;
-        bool fits = count <= MaxRepeatingReplyBytes / ShortestMemberReplyBytes;
+        var bound = new RepeatingReply(call.Reply, call.Client);
         writer.Begin(count);
-        for (; fits && count > 0 && !call.Client.IsKilled; count--)
-        {
-            writer.Write(set.At(Random.Shared.NextInt64(members)));
-            fits = output.Length - start <= MaxRepeatingReplyBytes;
-        }
-        if (fits) return;
-        output.Truncate(start);
-        call.Reply.Error("ERR the reply would be larger than 1 GB"u8);
+        for (; count > 0 && bound.MayContinue(count); count--) writer.Write(set.At(Random.Shared.NextInt64(set.Count)));
     }
 
     private static void WriteDistinct(MemberWriter writer, in SortedSetValue set, long count)

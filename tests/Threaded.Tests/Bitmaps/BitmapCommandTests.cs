@@ -72,4 +72,15 @@ public sealed class BitmapCommandTests : IDisposable
             EXISTS a => :0
             """);
     }
+
+    [Fact]
+    public void Only_changes_are_announced_and_propagated()
+    {
+        using var observed = new ObservedServer();
+        observed.ExpectReports("SETBIT b 0 0", "new; setbit", "SETBIT b 0 0");
+        observed.ExpectReports("SETBIT b 7 0", "", "");
+        observed.ExpectReports("BITFIELD b SET u8 0 0 GET u8 99", "", "");
+        observed.ExpectReports("BITFIELD b OVERFLOW FAIL SET u8 8 999", "setbit", "BITFIELD b OVERFLOW FAIL SET u8 8 999");
+        observed.ExpectReports("BITOP NOT b b", "set", "BITOP NOT b b");
+    }
 }

@@ -49,4 +49,16 @@ public sealed class GeoCommandTests
             foreach (string line in lines) Assert.Equal(theirs.Run(line), ours.Run(line));
         }
     }
+
+    [Fact]
+    public void Only_changes_are_announced_and_propagated()
+    {
+        using var observed = new ObservedServer();
+        observed.ExpectReports("GEOADD g CH 0 0 a", "new; zadd", "ZADD g CH 3377699720527872 a");
+        observed.ExpectReports("GEOADD g 0 0 a", "", "");
+        observed.ExpectReports("GEORADIUS g 0 0 1 km", "", "");
+        observed.ExpectReports("GEORADIUS g 0 0 1 km STORE near", "new; georadiusstore", "GEORADIUS g 0 0 1 km STORE near");
+        observed.ExpectReports("GEOSEARCHSTORE near g FROMMEMBER a BYBOX 1 1 m", "geosearchstore",
+            "GEOSEARCHSTORE near g FROMMEMBER a BYBOX 1 1 m");
+    }
 }

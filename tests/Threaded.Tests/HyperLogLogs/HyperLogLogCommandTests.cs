@@ -64,4 +64,21 @@ public sealed class HyperLogLogCommandTests
             """);
         Assert.Single(client.Call("PFDEBUG", "GETREG", "h").Items, register => register.Integer != 0);
     }
+
+    [Fact]
+    public void Caching_a_count_is_propagated_once_and_is_no_keyspace_event()
+    {
+        using var observed = new ObservedServer();
+        observed.ExpectReports("PFADD h a", "new; pfadd", "PFADD h a");
+        observed.ExpectReports("PFADD h a", "", "");
+        observed.Client.Run("PFCOUNT h");
+        observed.Client.Run("PFCOUNT h");
+        Assert.Equal(["PFCOUNT h"], observed.TakeEffects());
+
+        observed.Client.Expect("CONFIG SET notify-keyspace-events EA => +OK");
+        using RespClient subscriber = observed.Server.Connect();
+        subscriber.Call("PSUBSCRIBE", "*");
+        observed.Client.Pipeline([["PFMERGE", "h"], ["PFCOUNT", "h"], ["DEL", "h"]]);
+        Assert.Equal(["__keyevent@0__:pfadd", "__keyevent@0__:del"], new[] { subscriber.Read()[2].Text, subscriber.Read()[2].Text });
+    }
 }
