@@ -8,7 +8,7 @@ internal static class ServerCommands
     [Command("TIME", Arity = 1, Flags = Loading | Stale | Fast, Since = "2.6.0", Tips = "nondeterministic_output", Summary = "Tells the Unix time, in seconds and microseconds.")]
     public static void Time(ref Call call)
     {
-        long microseconds = (call.Server.Clock.GetUtcNow() - DateTimeOffset.UnixEpoch).Ticks / TimeSpan.TicksPerMicrosecond;
+        long microseconds = call.Keyspace.NowMicroseconds;
         call.Reply.Array(2);
         call.Reply.Bulk(microseconds / 1_000_000);
         call.Reply.Bulk(microseconds % 1_000_000);

@@ -15,6 +15,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     private readonly Shard[] _shards = server.Shards.All;
     private readonly AccessClock _accessClock = server.AccessClock;
     private long _nowMs;
+    private long _nowMicroseconds;
 
     public ServerContext Server { get; } = server;
 
@@ -44,7 +45,10 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     private bool Touches => Client is not { NoTouch: true };
 
     /// <summary>Unix milliseconds. Time stands still from the first reading until the unit ends.</summary>
-    public long NowMs => _nowMs != ClockNotRead ? _nowMs : _nowMs = Server.Clock.GetUtcNow().ToUnixTimeMilliseconds();
+    public long NowMs => _nowMs != ClockNotRead ? _nowMs : ReadClock();
+
+    /// <summary>The same instant as <see cref="NowMs"/>, in Unix microseconds.</summary>
+    public long NowMicroseconds => NowMs * 1000 + _nowMicroseconds % 1000;
 
     /// <summary>False for a primary's stream and for the AOF, which see every key and say themselves when one is gone.</summary>
     public bool SeesExpiry => Client is not { IsReplaying: true };
@@ -307,5 +311,11 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         foreach (IKeyWatcher watcher in Server.KeyWatchers.Items) watcher.OnKeyChanged(this, key, happened);
         Server.Blocked.Signal(this, key);
         Notify(key, happened);
+    }
+
+    private long ReadClock()
+    {
+        _nowMicroseconds = (Server.Clock.GetUtcNow().UtcTicks - DateTime.UnixEpoch.Ticks) / TimeSpan.TicksPerMicrosecond;
+        return _nowMs = _nowMicroseconds / 1000;
     }
 }
