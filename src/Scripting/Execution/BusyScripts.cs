@@ -57,8 +57,8 @@ internal sealed class BusyScripts(ServerContext server, Shutdown shutdown) : ICo
                 return Verdict.Reject;
             }
         }
-        if (shutdown.TryNow(null, ShutdownOptions.NoSave | ShutdownOptions.Now | ShutdownOptions.Force)) call.Client.ClosesAfterReply = true;
-        else call.Reply.Error("ERR Errors trying to SHUTDOWN. Check logs."u8);
+        // Success has no reply. The connection ends with the server, so the ports are closed by the time that the client notices.
+        if (!shutdown.TryNow(null, ShutdownOptions.NoSave | ShutdownOptions.Now | ShutdownOptions.Force)) call.Reply.Error("ERR Errors trying to SHUTDOWN. Check logs."u8);
         return Verdict.Handled;
     }
 

@@ -110,10 +110,10 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
         return reply;
     }
 
-    /// <summary>Whether the caller's ACL user may run a command. Null if there is no such command.</summary>
+    /// <summary>Whether the caller's ACL user may run a command. Null if the words are no valid command.</summary>
     public bool? IsPermitted(Arguments words)
     {
-        if (server.Commands.Find(words) is not { } command) return null;
+        if (server.Commands.Find(words) is not { } command || !command.Accepts(words.Count)) return null;
         var call = new Call(command, words, Client, _commandReply, Keyspace, CallOrigin.Script);
         return Gates.CheckStage(ref call, GateStage.Acl) == Verdict.Pass;
     }
@@ -162,10 +162,9 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
 
     private void Execute(ref Call call)
     {
-        bool wasRecording = Keyspace.Effects.IsRecording;
-        Keyspace.Effects.IsRecording &= Audience != Audience.Nobody;
+        Keyspace.Effects.Audience = Audience;
         IsPollDue = Engine.Execution.Invocation.RunGuarded(ref call, Stopwatch.GetTimestamp()) >= _nextPollTicks;
-        Keyspace.Effects.IsRecording = wasRecording;
+        Keyspace.Effects.Audience = Audience.Everyone;
     }
 
     private void Refuse(Command? command, string error)

@@ -75,7 +75,6 @@ public sealed class BusyScriptTests() : ScriptTest("--io-threads", "1", "--busy-
 
         Assert.StartsWith("-UNKILLABLE Sorry the script already executed write commands", other.Run("SCRIPT KILL"));
         other.Send("SHUTDOWN", "NOSAVE");
-        Assert.True(other.IsClosedByServer());
         Assert.True(Client.IsClosedByServer());
         Assert.True(Server.ShutdownDecided.IsCompleted);
     }

@@ -60,6 +60,17 @@ public sealed class FunctionTests() : ScriptTest
     }
 
     [Fact]
+    public void A_queued_call_never_runs_a_replacement_without_its_turns()
+    {
+        Load("lib", "redis.register_function{function_name = 'f', flags = {'declared-keys-only'}, callback = function() return 1 end}");
+        using RespClient queuer = Server.Connect();
+        queuer.Expect("MULTI => +OK\nFCALL f 1 k => +QUEUED");
+        Load("lib", "redis.register_function('f', function() return redis.call('dbsize') end)");
+
+        queuer.Expect("EXEC => [-ERR The function was replaced by one that is not declared-keys-only after this call was queued]");
+    }
+
+    [Fact]
     public void An_error_names_the_function_and_its_line()
     {
         Load("lib", "redis.register_function('fail', function()\n error('why')\n end)");

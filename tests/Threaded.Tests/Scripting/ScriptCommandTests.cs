@@ -55,6 +55,43 @@ public sealed class ScriptCommandTests() : ScriptTest
         Eval("redis.call('mset', 'a', 0.1, 'b', 0.1 + 0.2, 'c', 1e100, 'd', -0, 'e', 4e18) return redis.call('mget', 'a', 'b', 'c', 'd', 'e')"));
 
     [Fact]
+    public void Time_stands_still_during_a_script() => Assert.Equal(":1", Eval("""
+        local before = table.concat(redis.call('time'), '.')
+        for i = 1, 1e5 do end
+        return before == table.concat(redis.call('time'), '.')
+        """));
+
+    [Fact]
+    public void Scripts_run_inside_transactions_and_never_block() => Client.Expect("""
+        MULTI => +OK
+        EVAL "redis.call('select', 1) return redis.call('blpop', 'list', 0)" 0 => +QUEUED
+        EVAL "#!lua flags=declared-keys-only\nreturn redis.call('incr', KEYS[1])" 1 n => +QUEUED
+        EXEC => [nil, :1]
+        GET n => 1
+        """);
+
+    [Fact]
+    public void A_blocked_client_is_served_only_after_the_script()
+    {
+        using RespClient waiter = Server.Connect();
+        waiter.Send("BLMOVE", "from", "to", "LEFT", "LEFT", 0);
+        Eventually.Equal("1", () => Client.Info("blocked_clients"));
+
+        Assert.Equal(":2", Eval("#!lua flags=declared-keys-only\nredis.call('lpush', KEYS[1], 'a') return redis.call('lpush', KEYS[1], 'b')", "from"));
+        Assert.Equal("b", waiter.Read().Text);
+    }
+
+    [Fact]
+    public void Collections_convert_to_Lua_in_both_protocols()
+    {
+        Client.Expect("HSET h f v => :1\nSADD s m => :1\nZADD z 1.5 m => :1");
+
+        Assert.Equal("[[f, v], [m], 1.5]", Eval("return {redis.call('hgetall', 'h'), redis.call('smembers', 's'), redis.call('zscore', 'z', 'm')}"));
+        Assert.Equal("[v, :1, :3]", Eval(
+            "redis.setresp(3) return {redis.call('hgetall', 'h').map.f, redis.call('smembers', 's').set.m, redis.call('zscore', 'z', 'm').double * 2}"));
+    }
+
+    [Fact]
     public void Logged_text_stays_on_one_line()
     {
         Eval(@"redis.log(redis.LOG_WARNING, 'first\nsecond', 3)");
