@@ -9,6 +9,9 @@ export DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_NOLOGO=1
 needs=(
   redis-server:redis-server
   redis-cli:redis-tools
+  node:nodejs
+  npm:npm
+  rq:python3-rq
 )
 missing=()
 for need in "${needs[@]}"; do
