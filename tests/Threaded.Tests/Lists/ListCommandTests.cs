@@ -93,7 +93,7 @@ public sealed class ListCommandTests : CollectionCommandTest
     [InlineData("LPOP k 5", "lpop; del", "LPOP k 5")]
     [InlineData("BRPOP missing k 0", "rpop", "RPOP k")]
     [InlineData("BLMPOP 0 1 k LEFT COUNT 9", "lpop; del", "LPOP k 2")]
-    [InlineData("BLMOVE k other LEFT RIGHT 0", "rpush; lpop", "LMOVE k other LEFT RIGHT")]
+    [InlineData("BLMOVE k other LEFT RIGHT 0", "new; rpush; lpop", "LMOVE k other LEFT RIGHT")]
     [InlineData("BRPOPLPUSH k k 0", "lpush; rpop", "RPOPLPUSH k k")]
     [InlineData("LTRIM k 0 -1", "ltrim", "")]
     [InlineData("LTRIM k 1 0", "ltrim; del", "LTRIM k 1 0")]
@@ -108,7 +108,7 @@ public sealed class ListCommandTests : CollectionCommandTest
     public void Waiters_are_served_in_order_and_along_a_chain_of_moves()
     {
         using RespClient first = Blocked(1, "BLPOP a b 0"), mover = Blocked(2, "BLMOVE b c LEFT LEFT 0"), last = Blocked(3, "BLMPOP 0 1 c RIGHT COUNT 2");
-        Observed.ExpectReports("RPUSH b 1 2 3", "rpush; lpop; lpush; lpop; rpop; del", "RPUSH b 1 2 3; LPOP b; LMOVE b c LEFT LEFT; RPOP c 1");
+        Observed.ExpectReports("RPUSH b 1 2 3", "new; rpush; lpop; new; lpush; lpop; rpop; del", "RPUSH b 1 2 3; LPOP b; LMOVE b c LEFT LEFT; RPOP c 1");
         Assert.Equal(["[b, 1]", "2", "[c, [2]]"], new[] { first, mover, last }.Select(waiter => waiter.Read().ToString()));
         Client.Expect("LRANGE b 0 -1 => [3]");
     }

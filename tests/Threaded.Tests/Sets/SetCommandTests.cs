@@ -99,10 +99,10 @@ public sealed class SetCommandTests : CollectionCommandTest
     [InlineData("SPOP k 1", "spop; del", "DEL k")]
     [InlineData("SPOP k 0", "", "")]
     [InlineData("SADD k a", "", "")]
-    [InlineData("SMOVE k other a", "srem; del; sadd", "SMOVE k other a")]
-    [InlineData("SUNIONSTORE other k", "sunionstore", "SUNIONSTORE other k")]
+    [InlineData("SMOVE k other a", "srem; del; new; sadd", "SMOVE k other a")]
+    [InlineData("SUNIONSTORE other k", "new; sunionstore", "SUNIONSTORE other k")]
     [InlineData("SDIFFSTORE k k k", "del", "SDIFFSTORE k k k")]
-    [InlineData("SINTERSTORE other k missing", "", "")]
+    [InlineData("SINTERSTORE other k missing", "keymiss", "")]
     public void Changes_are_announced_and_propagated_deterministically(string command, string events, string effects)
     {
         Client.Expect("SADD k a => :1");

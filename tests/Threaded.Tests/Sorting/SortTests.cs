@@ -61,7 +61,7 @@ public sealed class SortTests : CollectionCommandTest
             HPEXPIRE h:a 1000 FIELDS 1 weight => [:1]
             """);
         Observed.Clock.Advance(2000);
-        Observed.ExpectReports("SORT k BY h:*->weight STORE out", "hexpired; sortstore", "HDEL h:a weight; SORT k BY h:*->weight STORE out");
+        Observed.ExpectReports("SORT k BY h:*->weight STORE out", "hexpired; new; sortstore", "HDEL h:a weight; SORT k BY h:*->weight STORE out");
         Client.Expect("LRANGE out 0 -1 => [a, b]");
     }
 
@@ -89,8 +89,8 @@ public sealed class SortTests : CollectionCommandTest
 
     [Theory]
     [InlineData("SORT k", "", "")]
-    [InlineData("SORT k STORE first STORE out", "sortstore", "SORT k STORE first STORE out")]
-    [InlineData("SORT missing STORE k", "del", "SORT missing STORE k")]
+    [InlineData("SORT k STORE first STORE out", "new; sortstore", "SORT k STORE first STORE out")]
+    [InlineData("SORT missing STORE k", "keymiss; del", "SORT missing STORE k")]
     public void Only_storing_is_a_change(string command, string events, string effects)
     {
         Client.Expect("RPUSH k 1 => :1");
