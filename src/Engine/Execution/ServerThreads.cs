@@ -18,7 +18,7 @@ internal sealed class ServerThreads(ServerContext server) : IDisposable
         CoreSettings settings = server.Settings;
         try
         {
-            Backend = Transports.Resolve(settings.IoBackend.Value, reason => server.Log.Notice(reason));
+            Backend = Transports.Resolve(settings.IoBackend.Value, reason => server.Log.Notice(reason), settings.IoThreads.Value);
         }
         catch (NotSupportedException failure)
         {
