@@ -39,7 +39,7 @@ internal sealed class LoadRun(Bench bench, RunningServer server, LoadSpec load) 
     public void AwaitStart() => Wait.Until(() =>
     {
         _process.EnsureRunning();
-        return server.Client.InfoNumber("clients", "connected_clients") > load.Clients;
+        return server.ConnectedClients > load.Clients;
     }, "the load to start");
 
     /// <exception cref="CompareException">The run failed, or a reply was an error.</exception>

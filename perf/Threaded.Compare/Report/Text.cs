@@ -31,7 +31,7 @@ internal static class Text
 
     public static string Spread(Figure figure) => figure.Rounds > 1 ? $"±{figure.Spread * 100:F0}%" : "";
 
-    public static string Factor(Ratio ratio) => ratio.Factor >= 10 ? $"{ratio.Factor:N0}×" : $"{ratio.Factor:F2}×";
+    public static string Factor(Ratio ratio) => ratio.Factor is >= 0.1 and < 10 ? $"{ratio.Factor:F2}×" : $"{Number(ratio.Factor)}×";
 
     public static string Word(Verdict verdict) => verdict.ToString().ToLowerInvariant();
 

@@ -30,9 +30,10 @@ internal sealed class LatencyDuringSave() : Scenario("bgsave-latency", "Latency 
         run.AwaitStart();
         Thread.Sleep(TimeSpan.FromSeconds(load.Warmup + bench.Seconds / 2));
         long sentUnixMs = DateTimeOffset.UtcNow.ToUnixTimeMilliseconds();
-        server.Client.Call("BGSAVE");
+        server.StartSave();
 
         LoadResult result = run.Finish();
+        server.AwaitSave();
         trial.RecordLatency("Across a BGSAVE", result, "p50", "p99", "p99.9", "max");
         trial.RecordCurve(Timeline, result.Timeline
             .Where(step => step.Requests > 0)

@@ -8,7 +8,7 @@ internal sealed class LatencyUnderLoad() : Scenario("offered-load", "Latency aga
 {
     private const double SustainedShare = 0.9;
 
-    private static readonly double[] Multiples = [0.5, 1, 2, 4, 6, 9, 13];
+    private static readonly double[] Multiples = [0.5, 1, 2, 4, 7, 11, 16];
     private static readonly CurveStyle AgainstLoad = new("p99 latency against offered load", "Offered load (ops/s)", "p99 latency (ms)");
 
     public override int BriefRounds => 1;
@@ -28,14 +28,17 @@ internal sealed class LatencyUnderLoad() : Scenario("offered-load", "Latency aga
         trial.WarmUp(server, LoadSpec.GetAndSet(keys, pipeline: 4));
 
         List<Point> points = [];
+        double mostServed = 0;
         foreach (double multiple in Multiples)
         {
             double rate = maximum * multiple;
             LoadResult result = trial.Load(server, LoadSpec.GetAndSet(keys, pipeline: 16) with { Rate = rate });
             trial.RecordLatency($"{multiple}× Redis's maximum", result, "p99");
             points.Add(new Point(rate, result.LatencyMs["p99"]));
+            mostServed = Math.Max(mostServed, result.Rps);
             if (result.Rps < rate * SustainedShare) break;
         }
+        trial.Record("Most served", Metric.Throughput with { IsCharted = false }, mostServed);
         trial.RecordCurve(AgainstLoad, points);
     }
 }

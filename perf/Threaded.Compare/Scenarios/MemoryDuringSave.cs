@@ -19,7 +19,7 @@ internal sealed class MemoryDuringSave() : Scenario("bgsave-memory", "Memory dur
         long resting = server.Process.MemoryBytes, peak = resting;
         trial.BeginLoad(server, LoadSpec.Set(keys, 16) with { Seconds = Wait.Patience.TotalSeconds }).AwaitStart();
 
-        double seconds = Wait.Seconds(() => server.SaveInBackground(() => peak = Math.Max(peak, server.Process.MemoryBytes)));
+        double seconds = server.TimeSave(() => peak = Math.Max(peak, server.Process.MemoryBytes));
 
         trial.Record("BGSAVE under writes", PeakShare, (double)peak / resting);
         trial.Record("BGSAVE under writes", Metric.Memory with { Name = "Peak memory" }, Metric.Megabytes(peak));

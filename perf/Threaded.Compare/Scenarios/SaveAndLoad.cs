@@ -13,7 +13,7 @@ internal sealed class SaveAndLoad() : Scenario("save-load", "Saving and loading"
     {
         long keys = trial.Bench.ManyKeys;
         RunningServer server = trial.StartFilled(keys);
-        trial.Record("Save", Metric.Time, Wait.Seconds(() => server.SaveInBackground()));
+        trial.Record("Save", Metric.Time, server.TimeSave());
 
         server.Kill();
         double seconds = Wait.Seconds(() => server.Launch(loadSnapshot: true));

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.InteropServices;
 
 namespace Threaded.Compare.Servers;
 
@@ -16,6 +17,8 @@ internal sealed class GarnetKind(string program) : ServerKind(Garnet, program)
         if (setup.Durability == Durability.EverySecond) arguments.AddRange("--aof", "--aof-commit-freq", "1000");
         if (setup.Durability == Durability.Always) arguments.AddRange("--aof", "--aof-commit-wait");
         if (setup.RunsScripts) arguments.AddRange("--lua", "--lua-transaction-mode");
+        // Its default storage device fails without libaio.
+        if (!NativeLibrary.TryLoad("libaio.so.1", out _)) arguments.AddRange("--device-type", "RandomAccess");
         if (loadSnapshot) arguments.Add("--recover");
         return new CommandLine(Program, arguments)
         {
@@ -27,4 +30,9 @@ internal sealed class GarnetKind(string program) : ServerKind(Garnet, program)
             },
         };
     }
+
+    // Its INFO counts clients only when it samples metrics.
+    public override long CountClients(ControlClient client) => client.Call("CLIENT", "LIST").AsSpan().Count('\n');
+
+    public override bool HasSaved(ControlClient client) => client.Call("LASTSAVE") != "0";
 }

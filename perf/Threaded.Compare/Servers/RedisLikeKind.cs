@@ -17,4 +17,8 @@ internal sealed class RedisLikeKind(string name, string program, string[] moreAr
         if (setup.Replicates) arguments.AddRange("--repl-diskless-sync-delay", "0", "--client-output-buffer-limit", "replica 0 0 0");
         return new CommandLine(Program, [.. arguments, .. moreArguments]);
     }
+
+    public override long CountClients(ControlClient client) => client.InfoNumber("clients", "connected_clients");
+
+    public override bool HasSaved(ControlClient client) => client.InfoNumber("persistence", "rdb_bgsave_in_progress") == 0;
 }

@@ -16,6 +16,8 @@ internal sealed class RunningServer(ServerKind kind, ServerSetup setup, string p
 
     public ControlClient Client => _client!;
 
+    public long ConnectedClients => kind.CountClients(Client);
+
     /// <summary>Starts the process, and waits until it serves data.</summary>
     public void Launch(bool loadSnapshot)
     {
@@ -31,20 +33,22 @@ internal sealed class RunningServer(ServerKind kind, ServerSetup setup, string p
         _process?.Dispose();
     }
 
-    /// <summary>Runs BGSAVE to its end, calling <paramref name="meanwhile"/> every few milliseconds.</summary>
-    public void SaveInBackground(Action? meanwhile = null)
+    public void StartSave() => Client.Call("BGSAVE");
+
+    /// <summary>Waits for the server's first save to succeed, calling <paramref name="meanwhile"/> every few milliseconds.</summary>
+    public void AwaitSave(Action? meanwhile = null) => Wait.Until(() =>
     {
-        string? lastSave = Client.Call("LASTSAVE");
-        Client.Call("BGSAVE");
-        Wait.Until(() =>
-        {
-            meanwhile?.Invoke();
-            return kind.Name == ServerKind.Garnet
-                ? Client.Call("LASTSAVE") != lastSave
-                : Client.InfoNumber("persistence", "rdb_bgsave_in_progress") == 0;
-        }, "BGSAVE");
-        if (Client.Info("persistence", "rdb_last_bgsave_status") == "err") throw new CompareException("BGSAVE failed");
-    }
+        meanwhile?.Invoke();
+        bool ended = kind.HasSaved(Client);
+        return Client.Info("persistence", "rdb_last_bgsave_status") == "err" ? throw new CompareException("BGSAVE failed") : ended;
+    }, "BGSAVE");
+
+    /// <summary>Returns the seconds that a whole BGSAVE takes.</summary>
+    public double TimeSave(Action? meanwhile = null) => Wait.Seconds(() =>
+    {
+        StartSave();
+        AwaitSave(meanwhile);
+    });
 
     /// <summary>Becomes a replica, and waits for the full sync.</summary>
     public void Follow(RunningServer primary)

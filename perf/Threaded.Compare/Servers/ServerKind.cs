@@ -68,6 +68,11 @@ internal abstract partial class ServerKind(string name, string program)
     /// <exception cref="CompareException">It has no such setup.</exception>
     public abstract CommandLine CommandFor(ServerSetup setup, int port, bool loadSnapshot);
 
+    public abstract long CountClients(ControlClient client);
+
+    /// <summary>Whether the first BGSAVE, which has been started, is over.</summary>
+    public abstract bool HasSaved(ControlClient client);
+
     [GeneratedRegex(@"\d+\.\d+\.\d+")]
     private static partial Regex VersionNumber();
 }

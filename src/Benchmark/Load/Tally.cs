@@ -38,7 +38,9 @@ internal sealed class Tally
 
     public long MaxLatency { get; private set; }
 
-    /// <summary>When the last reply came, counted from the end of the warm-up.</summary>
+    /// <summary>Counted from the end of the warm-up, as is <see cref="LastReplyAt"/>.</summary>
+    public long FirstStartAt { get; private set; } = long.MaxValue;
+
     public long LastReplyAt { get; private set; }
 
     public IReadOnlyList<TimelineSlot> Timeline => _timeline;
@@ -54,6 +56,7 @@ internal sealed class Tally
         TotalLatency += (double)latency * count;
         MinLatency = Math.Min(MinLatency, latency);
         MaxLatency = Math.Max(MaxLatency, latency);
+        FirstStartAt = Math.Min(FirstStartAt, startedAt);
         LastReplyAt = answeredAt;
         AddToTimeline(startedAt / TimelineStep, new TimelineSlot(count, latency));
     }
@@ -74,6 +77,7 @@ internal sealed class Tally
         TotalLatency += other.TotalLatency;
         MinLatency = Math.Min(MinLatency, other.MinLatency);
         MaxLatency = Math.Max(MaxLatency, other.MaxLatency);
+        FirstStartAt = Math.Min(FirstStartAt, other.FirstStartAt);
         LastReplyAt = Math.Max(LastReplyAt, other.LastReplyAt);
         for (int slot = 0; slot < other._timeline.Count; slot++) AddToTimeline(slot, other._timeline[slot]);
         foreach ((string message, long count) in other._errorMessages) CountMessage(message, count);

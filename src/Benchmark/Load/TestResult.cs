@@ -17,7 +17,7 @@ internal sealed record TestResult(string Title, LoadPlan Plan, Tally Tally, Date
     // Start-up costs swamp a shorter run, so nothing can be concluded from it.
     private static readonly TimeSpan ShortestJudged = TimeSpan.FromSeconds(1);
 
-    public double Seconds => new TimeSpan(Math.Max(1, Math.Max(Tally.LastReplyAt, ScheduledTicks))).TotalSeconds;
+    public double Seconds => new TimeSpan(Math.Max(1, Math.Max(Tally.LastReplyAt - Tally.FirstStartAt, ScheduledTicks))).TotalSeconds;
 
     public double RequestsPerSecond => Tally.Requests / Seconds;
 

@@ -52,6 +52,14 @@ public class DispatcherTests
     }
 
     [Fact]
+    public void Waiting_for_the_warm_ups_last_replies_does_not_lower_the_throughput()
+    {
+        TestResult result = Simulate(new LoadPlan(0, 1) { Warmup = Second, Duration = Second }, serverStallsAt: 0.5 * Second);
+
+        Assert.Equal(100_000, result.RequestsPerSecond, tolerance: 1);
+    }
+
+    [Fact]
     public void A_stall_of_the_generator_is_blamed_on_the_generator()
     {
         TestResult result = Simulate(new LoadPlan(0, 1) { Duration = 6 * Second, Rate = 1000 }, generatorStallsAt: 2 * Second);
