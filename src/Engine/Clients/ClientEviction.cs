@@ -9,6 +9,9 @@ internal sealed class ClientEviction(ServerContext server, ClientLimitSettings s
     /// <summary>Any less would leave no way to connect and raise the limit.</summary>
     private const long SmallestBudgetBytes = 128 * 1024;
 
+    /// <summary>A client this small causes no recount, which costs a look at every client. The periodic sweep covers it.</summary>
+    private const long NegligibleBytes = 32 * 1024;
+
     private readonly Lock _evicting = new();
     private long _totalBytes;
     private long _evicted;
@@ -38,7 +41,8 @@ internal sealed class ClientEviction(ServerContext server, ClientLimitSettings s
     public void Account(NetworkSession session)
     {
         if (BudgetBytes == 0 || session.Client.IsKilled) return;
-        if (Note(session, BytesOf(session)) > BudgetBytes && MayEvict(session.Client)) EvictExcess();
+        long bytes = BytesOf(session);
+        if (Note(session, bytes) > BudgetBytes && bytes > NegligibleBytes && MayEvict(session.Client)) EvictExcess();
     }
 
     public void Forget(NetworkSession session) => Note(session, 0);
