@@ -27,14 +27,17 @@ public sealed class ClientLimitTests : IDisposable
     [Theory]
     [InlineData("client-output-buffer-limit", "normal 1mb 0 0", "client_output_buffer_limit_disconnections")]
     [InlineData("maxmemory-clients", "1mb", "evicted_clients")]
-    public void An_endless_reply_is_cut_and_the_transaction_still_completes(string setting, string value, string counter)
+    public void A_huge_reply_is_cut_and_the_transaction_still_completes(string setting, string value, string counter)
     {
-        _admin.Expect($"SADD s member => :1\nCONFIG SET {setting} \"{value}\" => +OK");
-        _client.Expect("MULTI => +OK\nINCR n => +QUEUED\nSRANDMEMBER s -999999999999 => +QUEUED\nSRANDMEMBER s -999999999999 => +QUEUED\nINCR n => +QUEUED");
+        _admin.Call("SET", "k", new byte[Megabyte / 4]);
+        _admin.Call("CONFIG", "SET", setting, value);
+        object[] gigabyteRead = ["MGET", .. Enumerable.Repeat("k", 4096)];
+        _client.Pipeline([["MULTI"], ["INCR", "n"], gigabyteRead, gigabyteRead, ["INCR", "n"]]);
         _client.Send("EXEC");
         Assert.True(_client.IsClosedByServer());
         _admin.Expect("GET n => 2");
         Assert.Equal("1", _admin.Info(counter));
+        Assert.DoesNotContain("cmdstat_mget", _admin.Run("INFO commandstats"));
         Assert.DoesNotContain("Internal error", _server.Log);
     }
 
