@@ -1,3 +1,4 @@
+using Threaded.Commands.Keys;
 using Threaded.Storage.Hashes;
 using static Threaded.Engine.Table.CommandFlags;
 using static Threaded.Engine.Table.KeyFlags;
@@ -7,9 +8,6 @@ namespace Threaded.Commands.Hashes;
 [CommandGroup("hash", AclCategories.Hash)]
 internal static class RandomFieldCommand
 {
-    /// <summary>With repeats, the reply's size comes from the count alone, so it needs a bound of its own.</summary>
-    private const long MaxRepeatingReplyBytes = 1L << 30;
-
     [Command("HRANDFIELD", Arity = -2, Flags = ReadOnly, Since = "6.2.0", Syntax = "key [count [WITHVALUES]]", Tips = "nondeterministic_output",
         Summary = "Reads random fields of a hash, which may repeat if the count is negative.")]
     [Key(1, RO | Access)]
@@ -50,17 +48,12 @@ internal static class RandomFieldCommand
 
     private static void WriteRepeating(ref Call call, FieldPicker picker, long count, bool withValues)
     {
-        RespWriter reply = call.Reply;
-        long start = reply.Output.Length;
-        StartList(reply, count, withValues);
+        var bound = new RepeatingReply(call.Reply, call.Client);
+        StartList(call.Reply, count, withValues);
         foreach (HashField field in picker.PickRepeating(count))
         {
-            WriteField(reply, field, withValues);
-            if (call.Client.IsKilled) return;
-            if (reply.Output.Length - start <= MaxRepeatingReplyBytes) continue;
-            reply.Output.Truncate(start);
-            reply.Error("ERR the reply would be larger than 1 GB"u8);
-            return;
+            if (!bound.MayContinue(count--)) return;
+            WriteField(call.Reply, field, withValues);
         }
     }
 

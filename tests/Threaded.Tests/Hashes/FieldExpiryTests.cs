@@ -97,6 +97,14 @@ public sealed class FieldExpiryTests : IDisposable
     }
 
     [Fact]
+    public void A_script_that_propagates_nothing_still_propagates_expiry()
+    {
+        Client.Run("HSETEX h PX 1 FIELDS 1 a 5");
+        _server.Clock.Advance(2);
+        _server.ExpectReports("EVAL \"redis.set_repl(redis.REPL_NONE) redis.call('HGET', 'h', 'a')\" 0", "hexpired; del", "HDEL h a");
+    }
+
+    [Fact]
     public void A_replica_hides_expired_fields_but_keeps_them()
     {
         Client.Run("HSETEX h PX 1 FIELDS 1 a 1");

@@ -129,6 +129,7 @@ public sealed class HashCommandTests : IDisposable
             HRANDFIELD h 0 => []
             HRANDFIELD missing => nil
             HRANDFIELD missing -3 => []
+            HRANDFIELD h -9223372036854775807 => -ERR the reply would be larger than 1 GB
             HRANDFIELD h 1 VALUES => -ERR syntax error
             HRANDFIELD h -9223372036854775807 WITHVALUES => -ERR value is out of range
             """);
