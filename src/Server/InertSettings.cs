@@ -22,7 +22,6 @@ internal sealed class InertSettings(Services services) : IComponent
         ("lua-time-limit", "5000"),
         ("client-output-buffer-limit", "normal 0 0 0 slave 268435456 67108864 60 pubsub 33554432 8388608 60"),
         ("daemonize", "no"),
-        ("dbfilename", "dump.rdb"),
         ("disable-thp", "yes"),
         ("dynamic-hz", "yes"),
         ("enable-module-command", "no"),
@@ -38,8 +37,6 @@ internal sealed class InertSettings(Services services) : IComponent
         ("notify-keyspace-events", ""),
         ("pidfile", ""),
         ("propagation-error-behavior", "ignore"),
-        ("rdbchecksum", "yes"),
-        ("rdbcompression", "yes"),
         ("repl-diskless-sync-delay", "5"),
         ("replica-lazy-flush", "no"),
         ("sanitize-dump-payload", "no"),
@@ -53,7 +50,6 @@ internal sealed class InertSettings(Services services) : IComponent
 
     private static readonly (string Name, string Off)[] Unsupported =
     [
-        ("save", ""),
         ("maxmemory", "0"),
         ("cluster-enabled", "no"),
         ("tls-port", "0"),

@@ -19,6 +19,7 @@ public sealed class InteroperationTests : IDisposable
         using (RespClient client = redis.Connect())
         {
             SampleData.Fill(client);
+            client.Call("FUNCTION", "LOAD", "#!lua name=library\nredis.register_function('answer', function() return 42 end)");
             client.Expect("SAVE => +OK");
             expected = SampleData.Describe(client);
         }
@@ -37,6 +38,7 @@ public sealed class InteroperationTests : IDisposable
         using var again = ServerProcess.Redis([.. arguments, "--sanitize-dump-payload", "yes"]);
         using RespClient reader = again.Connect();
         Assert.Equal(expected, SampleData.Describe(reader));
+        reader.Expect("FCALL answer 0 => :42");
     }
 
     [Fact]
