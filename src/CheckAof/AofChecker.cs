@@ -2,6 +2,7 @@ using System.Globalization;
 using Threaded.Engine.Runtime;
 using Threaded.Persistence.Aof;
 using Threaded.Persistence.Files;
+using Threaded.Persistence.Loading;
 using Threaded.Persistence.Rdb;
 
 namespace Threaded.CheckAof;
@@ -97,9 +98,10 @@ internal sealed class AofChecker(TextReader input, TextWriter output)
     {
         try
         {
-            long length = RdbWalk.Read(file, new Services().Get<EncodingSettings>().Limits, (_, _) => { }).Length;
+            var result = new LoadResult();
+            RdbChecker.Check(new DataFileStream(file), result, (_, _) => { });
             Say("RDB preamble is OK, proceeding with AOF tail...");
-            return length;
+            return result.Length;
         }
         catch (RdbException damage)
         {

@@ -56,7 +56,7 @@ internal sealed class AofRewriter(
             _current = rewrite = new Rewrite(keyspace, aof, files);
             rewrite.Start(keyspace, snapshots, LogsWrites, failure => OnEnded(rewrite, failure));
         }
-        catch (IOException failure)
+        catch (Exception failure) when (failure is IOException or OutOfMemoryException)
         {
             server.Log.Warning($"Can't rewrite append only file in background: {failure.Message}");
             rewrite?.Dispose();

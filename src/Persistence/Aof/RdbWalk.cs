@@ -5,7 +5,7 @@ using Threaded.Storage.Memory;
 
 namespace Threaded.Persistence.Aof;
 
-/// <summary>Decodes the RDB data at the start of a file one key at a time, apart from any server's data.</summary>
+/// <summary>Decodes a snapshot that this server has just written, one key at a time. Unlike <see cref="RdbChecker"/>, it keeps nothing of earlier keys.</summary>
 internal static class RdbWalk
 {
     private const int ReadBytes = 64 * 1024, MostDatabases = 16 * 1024;

@@ -78,8 +78,9 @@ public class DurabilityTests
     public void A_full_disk_holds_the_write_that_hit_it_and_refuses_others_until_there_is_room(string policy)
     {
         using var test = new FaultyServer("--appendfsync", policy);
-        using RespClient unlucky = test.Server.Connect();
+        using RespClient unlucky = test.Server.Connect(), queuing = test.Server.Connect();
         test.Client.Expect("SET a 1 => +OK");
+        queuing.Expect("MULTI => +OK \n INCR a => +QUEUED");
         test.Disk.FreeBytes = 300_000;
         unlucky.Send("APPEND", "b", new string('x', 600_000));
         Eventually.Equal("err", () => test.Client.Info("aof_last_write_status"));
@@ -89,6 +90,8 @@ public class DurabilityTests
             GET a => 1
             BGREWRITEAOF => -ERR Can't execute an AOF background rewriting. Please check the server logs for more information.
             """);
+        queuing.Expect($"EXEC => -EXECABORT Transaction discarded because of: {Full[1..]}");
+        Assert.StartsWith(Full, test.Client.Run("EVAL \"redis.call('INCR', 'a')\" 0"));
         Assert.Equal(0, unlucky.Socket.Available);
         Assert.Contains($"Error writing to the AOF file: {FaultyFileSystem.NoSpace}", test.Server.Log);
 

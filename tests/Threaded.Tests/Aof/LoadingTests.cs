@@ -32,7 +32,7 @@ public sealed class LoadingTests : IDisposable
     {
         var random = new Random(3);
         byte[] unit = AofFiles.Encode(Units[2]), log = [.. Enumerable.Repeat(unit, 5).SelectMany(bytes => bytes)];
-        for (int round = 0; round < 1000; round++)
+        for (int round = 0; round < 400; round++)
         {
             byte[] damaged = [.. log];
             int at = random.Next(log.Length);

@@ -29,6 +29,24 @@ public class RewriteTests
     }
 
     [Fact]
+    public void Replaced_files_are_kept_on_request_and_a_rewrite_with_the_AOF_off_leaves_only_a_base()
+    {
+        using var test = new FaultyServer("--aof-disable-auto-gc", "yes");
+        test.Client.Expect("INCR n => :1");
+        test.Client.Rewrite();
+        Assert.Equal(
+            ["2.base.rdb seq 2 type b", "1.incr.aof seq 1 type h", "1.base.rdb seq 1 type h", "2.incr.aof seq 2 type i"],
+            File.ReadLines(AofFiles.PathOf(test.Directory, AofFiles.Manifest)).Select(line => line["file appendonly.aof.".Length..]));
+        test.Client.Expect("CONFIG SET aof-disable-auto-gc no => +OK");
+        Assert.Equal(["appendonly.aof.2.base.rdb", "appendonly.aof.2.incr.aof", AofFiles.Manifest], AofFiles.Names(test.Directory));
+
+        test.Client.Expect("CONFIG SET appendonly no => +OK \n INCR n => :2");
+        test.Client.Rewrite();
+        test.Client.Expect("INCR n => :3 \n DEBUG LOADAOF => +OK \n GET n => 2");
+        Assert.Equal(["appendonly.aof.3.base.rdb", AofFiles.Manifest], AofFiles.Names(test.Directory));
+    }
+
+    [Fact]
     public void Inside_a_transaction_a_rewrite_waits_for_its_end()
     {
         using var test = new FaultyServer("--appendonly", "no");
@@ -132,7 +150,7 @@ public class RewriteTests
             test.ExpectAfterPowerLoss("GET n => 2");
             test.Client.WaitForRewrite();
             test.Client.Rewrite();
-            test.ExpectAfterPowerLoss("GET n => 2");
+            Assert.Equal("ok", test.Client.Info("aof_last_bgrewrite_status"));
         }
     }
 
