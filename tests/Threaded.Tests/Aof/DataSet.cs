@@ -54,7 +54,7 @@ internal static class DataSet
     /// <summary>Changes what <see cref="Fill"/> made, so that an incremental file has something to add to a base.</summary>
     public static void Change(RespClient client)
     {
-        string[] commands = ["INCR number", "LMOVE list long-list LEFT RIGHT", "SPOP large-set 3", "ZPOPMIN large-scores", "EXPIRE text 999999999", "XADD stream * d 6", "HDEL large-hash f1"];
+        string[] commands = ["INCR number", "LMOVE list long-list LEFT RIGHT", "SPOP large-set 3", "ZPOPMIN large-scores", "EXPIRE text 99999999999", "XADD stream * d 6", "HDEL large-hash f1"];
         foreach (string line in (string[])["MULTI", .. commands, "EXEC"]) Assert.DoesNotMatch("^-", client.Run(line));
     }
 
