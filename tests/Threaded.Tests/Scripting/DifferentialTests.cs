@@ -16,13 +16,26 @@ public sealed class DifferentialTests : IDisposable
     public void Lua_gives_the_same_values_and_errors_as_in_Redis(string file)
     {
         string show = Sample("show.lua");
-        Compare(file, (client, script) => client.Call("EVAL", show, 0, script));
+        Compare(Cases(file), (client, script) => client.Call("EVAL", show, 0, script));
+    }
+
+    [Fact]
+    public void Random_programs_give_the_same_results_as_in_Redis()
+    {
+        string show = Sample("show.lua");
+        var programs = new RandomProgram(new Random(51));
+        Compare([.. Enumerable.Range(0, 400).Select(_ => programs.Next())], (client, script) =>
+        {
+            Reply reply = client.Call("EVAL", show, 0, script);
+            Assert.StartsWith("true ", reply.Text);
+            return reply;
+        });
     }
 
     [Theory]
     [InlineData(2)]
     [InlineData(3)]
-    public void The_API_gives_the_same_replies_as_in_Redis(int protocol) => Compare("api.cases", (client, script) =>
+    public void The_API_gives_the_same_replies_as_in_Redis(int protocol) => Compare(Cases("api.cases"), (client, script) =>
     {
         client.Call("HELLO", protocol);
         return client.Call("EVAL", script, 1, "key", "one", new byte[] { 0, 255 });
@@ -36,10 +49,11 @@ public sealed class DifferentialTests : IDisposable
 
     private static string Sample(string name) => File.ReadAllText(Path.Combine(AppContext.BaseDirectory, "Scripting", "Samples", name));
 
-    private void Compare(string file, Func<RespClient, string, Reply> run)
+    private static string[] Cases(string file) => System.Text.RegularExpressions.Regex.Split(Sample(file).TrimEnd(), @"\n(?! )");
+
+    private void Compare(string[] scripts, Func<RespClient, string, Reply> run)
     {
         using RespClient threaded = _threaded.Connect(), redis = _redis.Connect();
-        string[] scripts = System.Text.RegularExpressions.Regex.Split(Sample(file).TrimEnd(), @"\n(?! )");
         string[] differences = [..
             from script in scripts
             let expected = run(redis, script).ToString()
