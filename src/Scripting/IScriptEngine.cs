@@ -17,8 +17,8 @@ internal interface IScriptEngine : IService
     /// <summary>Finds the functions that a library defines, or throws a <see cref="ScriptException"/>. It changes nothing that others can see.</summary>
     ILibraryCode CompileLibrary(ReadOnlyMemory<byte> source, TimeSpan timeLimit);
 
-    /// <summary>Forgets whatever earlier EVALs left in its interpreters.</summary>
-    void ResetScripts();
+    /// <summary>Forgets whatever earlier scripts or functions left in its interpreters.</summary>
+    void Reset(ScriptKind kind);
 }
 
 /// <summary>Something that EVAL or FCALL can run. Runs that are not <see cref="ScriptRun.IsExclusive"/> may overlap.</summary>

@@ -2,6 +2,7 @@ using System.Collections.Concurrent;
 using System.Diagnostics.CodeAnalysis;
 using System.Security.Cryptography;
 using System.Text;
+using Threaded.Scripting.Execution;
 
 namespace Threaded.Scripting.Scripts;
 
@@ -106,7 +107,7 @@ internal sealed class ScriptCache(ScriptEngines engines)
             _unpinned.Clear();
             Bytes = 0;
         }
-        foreach (IScriptEngine engine in engines.All) engine.ResetScripts();
+        foreach (IScriptEngine engine in engines.All) engine.Reset(ScriptKind.Eval);
     }
 
     private static CachedScript? Find(ConcurrentDictionary<byte[], CachedScript> scripts, ReadOnlySpan<byte> key) =>

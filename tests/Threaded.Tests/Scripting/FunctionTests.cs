@@ -43,6 +43,17 @@ public sealed class FunctionTests() : ScriptTest
         Client.Expect("FCALL count 0 => :1");
     }
 
+    [Fact]
+    public void Flushing_releases_what_the_libraries_kept()
+    {
+        Load("big", "local kept redis.register_function('fill', function() kept = ('x'):rep(3e6) collectgarbage() end)");
+        Client.Expect("FCALL fill 0 => nil");
+        Assert.InRange(long.Parse(Client.Info("used_memory_vm_functions")!), 3_000_000, 3_200_000);
+
+        Client.Expect("FUNCTION FLUSH => +OK");
+        Assert.Equal("0", Client.Info("used_memory_vm_functions"));
+    }
+
     [Theory]
     [InlineData("lib", "return +", "Error compiling function: user_function:2: unexpected symbol near '+'")]
     [InlineData("lib", "local unused", "No functions registered")]

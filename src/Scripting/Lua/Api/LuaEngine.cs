@@ -10,13 +10,14 @@ internal sealed class LuaEngine(ServerLog log, ScriptSettings settings) : IScrip
     private static readonly ChunkName LibraryChunk = new("@user_function") { IsHeldByHost = true };
 
     private volatile SandboxPool _scripts = new(log, ScriptKind.Eval);
+    private volatile SandboxPool _functions = new(log, ScriptKind.Function);
     private int _retiredLibraries;
 
     public string Name => "LUA";
 
-    public (long Scripts, long Functions) Memory => (_scripts.LiveBytes, FunctionSandboxes.LiveBytes);
+    public (long Scripts, long Functions) Memory => (_scripts.LiveBytes, _functions.LiveBytes);
 
-    public SandboxPool FunctionSandboxes { get; } = new(log, ScriptKind.Function);
+    public SandboxPool FunctionSandboxes => _functions;
 
     /// <summary>Changes whenever a library is dropped, which tells each interpreter to look for state to release.</summary>
     public int RetiredLibraries => Volatile.Read(ref _retiredLibraries);
@@ -31,18 +32,23 @@ internal sealed class LuaEngine(ServerLog log, ScriptSettings settings) : IScrip
     public ILibraryCode CompileLibrary(ReadOnlyMemory<byte> source, TimeSpan timeLimit)
     {
         Prototype code = Compile(source, LibraryChunk, "Error compiling function");
-        Sandbox sandbox = FunctionSandboxes.Rent(isExclusive: false);
+        SandboxPool pool = _functions;
+        Sandbox sandbox = pool.Rent(isExclusive: false);
         try
         {
             return new LuaLibrary(this, code, sandbox.ListFunctions(code, timeLimit, settings.MaxMemoryBytes.Value));
         }
         finally
         {
-            FunctionSandboxes.Return(sandbox);
+            pool.Return(sandbox);
         }
     }
 
-    public void ResetScripts() => _scripts = new SandboxPool(log, ScriptKind.Eval);
+    public void Reset(ScriptKind kind)
+    {
+        if (kind == ScriptKind.Eval) _scripts = new SandboxPool(log, kind);
+        else _functions = new SandboxPool(log, kind);
+    }
 
     public void OnLibraryRetired() => Interlocked.Increment(ref _retiredLibraries);
 
