@@ -9,10 +9,11 @@ namespace Threaded.Compare;
 /// <summary>One round of one scenario on one kind of server. It ends whatever the scenario started.</summary>
 internal sealed class Trial(Bench bench, ServerKind kind, ScenarioResults results) : IDisposable
 {
-    // Long enough for a JIT-compiled server to have optimised its hot path.
-    private const double WarmupShare = 1.5;
+    // For its first seconds under load, a .NET server shares its one core with the compiler, and stalls.
+    private const double FirstJitWarmupSeconds = 5, LaterJitWarmupSeconds = 2;
 
     private readonly ConcurrentStack<IDisposable> _owned = new();
+    private readonly HashSet<RunningServer> _warmed = [];
 
     public Bench Bench => bench;
 
@@ -51,8 +52,12 @@ internal sealed class Trial(Bench bench, ServerKind kind, ScenarioResults result
 
     public LoadResult Load(RunningServer server, LoadSpec load) => BeginLoad(server, load).Finish();
 
-    public void WarmUp(RunningServer server, LoadSpec load) =>
-        Load(server, load with { Seconds = bench.Seconds * WarmupShare, Warmup = 0 });
+    public void WarmUp(RunningServer server, LoadSpec load)
+    {
+        double seconds = !kind.UsesJit ? 1 : _warmed.Add(server) ? FirstJitWarmupSeconds : LaterJitWarmupSeconds;
+        // Only a smoke test, with measurements under a second, cuts it short.
+        Load(server, load with { Seconds = seconds * Math.Min(1, bench.Seconds), Warmup = 0 });
+    }
 
     /// <summary>Runs a load, and records its throughput, the server's CPU for each operation and its latency.</summary>
     public void Measure(string row, RunningServer server, LoadSpec load) => Attempt(row, () =>

@@ -64,7 +64,7 @@ internal sealed class HtmlReport(RunResults run)
             <div class="card"><h3>Against {Escape(peer.Name)}</h3>
             <p class="score">{Each(Enum.GetValues<Verdict>(), Count)}</p>
             <ul>{Each(verdicts[Verdict.Behind], loss => $"<li><b class=\"behind\">{Factor(loss.ratio)}</b> "
-                + $"{Link(loss.scenario, $"{loss.comparison.Row}: {loss.comparison.Metric.Name}")}</li>")}</ul></div>
+                + $"{Link(loss.scenario, loss.scenario.Title)} · {Escape($"{loss.comparison.Metric.Name} · {loss.comparison.Row}")}</li>")}</ul></div>
             """;
     }
 

@@ -6,7 +6,7 @@ namespace Threaded.Compare.Scenarios;
 
 internal sealed class LatencyDuringSave() : Scenario("bgsave-latency", "Latency across a BGSAVE")
 {
-    private const double WindowSecondsPerKey = 2e-6;
+    private const double WindowSecondsPerKey = 2e-6, HalfStepMs = 50;
 
     private static readonly CurveStyle Timeline = new("Slowest request in each 100 ms", "Seconds since BGSAVE", "Latency (ms)");
 
@@ -37,6 +37,6 @@ internal sealed class LatencyDuringSave() : Scenario("bgsave-latency", "Latency 
         trial.RecordLatency("Across a BGSAVE", result, "p50", "p99", "p99.9", "max");
         trial.RecordCurve(Timeline, result.Timeline
             .Where(step => step.Requests > 0)
-            .Select(step => new Point((result.StartedUnixMs + step.AtMs - sentUnixMs) / 1000, step.MaxMs)));
+            .Select(step => new Point((result.StartedUnixMs + step.AtMs + HalfStepMs - sentUnixMs) / 1000, step.MaxMs)));
     }
 }

@@ -33,6 +33,8 @@ internal abstract partial class ServerKind(string name, string program)
 
     public string Name => name;
 
+    public bool UsesJit => name is Threaded or Garnet;
+
     protected string Program => program;
 
     public static IReadOnlyList<ServerKind> Find(CompareOptions options)
