@@ -100,10 +100,19 @@ internal sealed class Connection
     /// Makes this the server's side of a TLS connection. Call it straight after attaching. <see cref="Input"/> and
     /// <see cref="Output"/> hold plaintext, output waits for the handshake, and a failure breaks the connection.
     /// </summary>
-    public void StartTls(SslServerAuthenticationOptions options) => StartTls(ssl => ssl.AuthenticateAsServerAsync(options));
+    public void StartTls(SslServerAuthenticationOptions options)
+    {
+        // A write would block the loop until a renegotiation has ended.
+        options.AllowRenegotiation = false;
+        StartTls(ssl => ssl.AuthenticateAsServerAsync(options));
+    }
 
     /// <summary>The same for the client's side.</summary>
-    public void StartTls(SslClientAuthenticationOptions options) => StartTls(ssl => ssl.AuthenticateAsClientAsync(options));
+    public void StartTls(SslClientAuthenticationOptions options)
+    {
+        options.AllowRenegotiation = false;
+        StartTls(ssl => ssl.AuthenticateAsClientAsync(options));
+    }
 
     public void Flush()
     {
@@ -165,7 +174,7 @@ internal sealed class Connection
         Loop.MarkReady(this);
     }
 
-    /// <summary>For the TLS session's own use, as are <see cref="EndInput"/> and <see cref="CompleteOutput"/>.</summary>
+    /// <summary>For the TLS session's own use, as are the three methods below.</summary>
     public void AddInput(ReadOnlySpan<byte> plaintext)
     {
         BytesReceived += plaintext.Length;
@@ -173,6 +182,13 @@ internal sealed class Connection
         if (_inputOverflowed || IsClosed || Input.TryAppend(plaintext)) return;
         _inputOverflowed = true;
         OnBroken("The input buffer is full");
+    }
+
+    /// <summary>An alert says more than the reset that may have come with it, so this reason replaces the transport's.</summary>
+    public void OnTlsFailed(string reason)
+    {
+        OnBroken(reason);
+        if (!IsClosed) FailureReason = reason;
     }
 
     public void EndInput() => InputEnded = true;

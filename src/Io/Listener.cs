@@ -130,7 +130,9 @@ internal sealed class Listener : IDisposable
                 if (Environment.TickCount64 >= nextWarningAt)
                 {
                     nextWarningAt = Environment.TickCount64 + WarningIntervalMs;
-                    warn($"Accepting client connection: {failure.Message}");
+                    // The runtime's text blames the system's limit, also when it is the process's.
+                    bool outOfFiles = failure.SocketErrorCode == SocketError.TooManyOpenSockets;
+                    warn($"Accepting client connection: {(outOfFiles ? "Too many open files" : failure.Message)}");
                 }
                 // Out of descriptors, the connection stays queued and the socket stays readable.
                 Thread.Sleep(PauseAfterFailureMs);

@@ -72,15 +72,24 @@ internal sealed class TlsSession : IDisposable
     /// <summary>Says goodbye to the peer, unless that would pass off a cut stream as complete.</summary>
     public void Dispose()
     {
-        if (IsEstablished && !_connection.IsBroken && !HasUnencryptedOutput)
-        {
-            _ = _ssl.ShutdownAsync().Exception;
-            Transmit();
-        }
+        if (IsEstablished && !_connection.IsBroken && !HasUnencryptedOutput) SayGoodbye();
         _cipherInput.Consume(_cipherInput.Length);
         _cipher.InputEnded = true;
         _cipher.Resume();
         _ssl.Dispose();
+    }
+
+    private void SayGoodbye()
+    {
+        try
+        {
+            _ssl.ShutdownAsync().GetAwaiter().GetResult();
+            Transmit();
+        }
+        catch (Exception)
+        {
+            // The peer can leave the TLS library in a state that refuses, and the connection is closing anyway.
+        }
     }
 
     private void Transmit()
@@ -131,5 +140,5 @@ internal sealed class TlsSession : IDisposable
     }
 
     private void Fail(Exception failure) =>
-        _connection.OnBroken($"{(IsEstablished ? "TLS error" : "TLS handshake failed")}: {failure.GetBaseException().Message}");
+        _connection.OnTlsFailed($"{(IsEstablished ? "TLS error" : "TLS handshake failed")}: {failure.GetBaseException().Message}");
 }
