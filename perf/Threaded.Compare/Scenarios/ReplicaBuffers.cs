@@ -29,7 +29,7 @@ internal sealed class ReplicaBuffers() : Scenario("replica-buffers", "Buffers fo
         RunningServer primary = trial.Start(new ServerSetup { Replicates = true });
         LoadSpec writes = LoadSpec.Set(100, 16) with { ValueBytes = 1024, Clients = 4, Requests = trial.Bench.Scaled(Writes) };
         trial.Load(primary, writes with { Requests = 1000 });
-        for (int count = 0; count < replicas; count++) trial.Own(new ControlClient(primary.Port)).Send("PSYNC", "?", "-1");
+        for (int count = 0; count < replicas; count++) trial.Own(new ControlClient(primary.Port)).Call("PSYNC", "?", "-1");
         bool AllOnline() => primary.Client.Call("INFO", "replication").AsSpan().Count("state=online") == replicas;
         Wait.Until(AllOnline, "the replicas");
 

@@ -27,17 +27,15 @@ internal sealed class ControlClient : IDisposable
         _reader = new StreamReader(_stream, Encoding.Latin1);
     }
 
-    public void Send(params string[] words)
-    {
-        string arguments = string.Concat(words.Select(word => $"${word.Length}\r\n{word}\r\n"));
-        _stream.Write(Encoding.Latin1.GetBytes($"*{words.Length}\r\n{arguments}"));
-    }
-
     /// <exception cref="CompareException">The reply is an error.</exception>
     public string? Call(params string[] words)
     {
-        Send(words);
-        string line = _reader.ReadLine() ?? throw new CompareException($"The server closed the connection during {words[0]}");
+        string arguments = string.Concat(words.Select(word => $"${word.Length}\r\n{word}\r\n"));
+        _stream.Write(Encoding.Latin1.GetBytes($"*{words.Length}\r\n{arguments}"));
+
+        // A primary sends empty lines while it prepares its answer to PSYNC.
+        string line = "";
+        while (line == "") line = _reader.ReadLine() ?? throw new CompareException($"The server closed the connection during {words[0]}");
         if (line.StartsWith('-')) throw new CompareException(line[1..]);
         if (!line.StartsWith('$')) return line[1..];
 
