@@ -105,9 +105,16 @@ internal sealed class SetAlgebraCommands(SetSettings settings)
     {
         Allocator allocator = call.Key(1).Allocator;
         if (!TryCombine(ref call, operation, 1, allocator, out SetValue result)) return;
-        call.Reply.Set(result.Count);
-        SetReadCommands.WriteMembers(call.Reply, result);
-        result.Free(allocator);
+        try
+        {
+            call.Reply.Set(result.Count);
+            SetReadCommands.WriteMembers(call.Reply, result);
+        }
+        finally
+        {
+            // A reply that outgrows the client's limit ends in an exception.
+            result.Free(allocator);
+        }
     }
 
     private void Store(ref Call call, Operation operation, KeyEvent stored)

@@ -42,6 +42,20 @@ public sealed class ClientLimitTests : IDisposable
     }
 
     [Theory]
+    [InlineData("SADD k", "SUNION k k")]
+    [InlineData("ZADD k 1", "ZUNION 2 k k")]
+    [InlineData("RPUSH k", "SORT_RO k ALPHA")]
+    public void A_cut_reply_frees_the_result_that_it_was_written_from(string add, string read)
+    {
+        for (int number = 0; number < 16; number++) _admin.Call([.. add.Split(' '), number + new string('x', Megabyte / 4)]);
+        _admin.Call("CONFIG", "SET", "client-output-buffer-limit", "normal 1mb 0 0");
+        _client.Send([.. read.Split(' ')]);
+        Assert.True(_client.IsClosedByServer());
+        _admin.Expect("DEL k => :1");
+        Assert.Equal(0, _server.Context.Heap.UsedBytes);
+    }
+
+    [Theory]
     [InlineData("pubsub 2mb 0 0")]
     [InlineData("pubsub 0 1mb 1")]
     public void A_subscriber_that_does_not_read_is_closed(string limit)
