@@ -12,7 +12,7 @@ internal static class ClientAdministration
     [Command("CLIENT INFO", Arity = 2, Flags = ClientCommands.Usual | AllShards, Since = "6.2.0", Tips = "nondeterministic_output", Summary = "Describes the connection.")]
     public static void Info(ref Call call) => call.Reply.Verbatim(ClientDescription.Of(call.Client) + "\n");
 
-    [Command("CLIENT LIST", Arity = -2, Flags = Administrative, Since = "2.4.0", Syntax = "[TYPE NORMAL | MASTER | REPLICA | PUBSUB] [ID client-id [client-id ...]]",
+    [Command("CLIENT LIST", Arity = -2, Flags = Administrative, Since = "2.4.0", Syntax = "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",
         Tips = "nondeterministic_output", Summary = "Describes the connections, one a line.")]
     public static void List(ref Call call)
     {
@@ -20,7 +20,7 @@ internal static class ClientAdministration
     }
 
     [Command("CLIENT KILL", Arity = -3, Flags = Administrative, Since = "2.4.0",
-        Syntax = "ip:port | [ID client-id] [TYPE NORMAL | MASTER | REPLICA | PUBSUB] [USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME YES | NO] [MAXAGE seconds]",
+        Syntax = "ip:port | [ID client-id] [TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME <YES | NO>] [MAXAGE seconds]",
         Summary = "Closes the connections that match every filter.")]
     public static void Kill(ref Call call)
     {

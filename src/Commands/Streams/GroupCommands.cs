@@ -7,7 +7,7 @@ namespace Threaded.Commands.Streams;
 [CommandGroup("stream", AclCategories.Stream)]
 internal static class GroupCommands
 {
-    [Command("XGROUP CREATE", Arity = -5, Flags = Write | DenyOom, Since = "5.0.0", Syntax = "key group id | $ [MKSTREAM] [ENTRIESREAD entries-read]",
+    [Command("XGROUP CREATE", Arity = -5, Flags = Write | DenyOom, Since = "5.0.0", Syntax = "key group <id | $> [MKSTREAM] [ENTRIESREAD entries-read]",
         Summary = "Adds a consumer group that will read the entries after an ID.")]
     [Key(2, RW | Insert)]
     public static void Create(ref Call call)
@@ -31,7 +31,7 @@ internal static class GroupCommands
         call.Reply.Ok();
     }
 
-    [Command("XGROUP SETID", Arity = -5, Flags = Write, Since = "5.0.0", Syntax = "key group id | $ [ENTRIESREAD entries-read]",
+    [Command("XGROUP SETID", Arity = -5, Flags = Write, Since = "5.0.0", Syntax = "key group <id | $> [ENTRIESREAD entries-read]",
         Summary = "Makes a group read the entries after an ID next.")]
     [Key(2, RW | Update)]
     public static void SetPosition(ref Call call)

@@ -16,7 +16,7 @@ internal sealed class StreamWriteCommands(StreamSettings settings)
     }
 
     [Command("XADD", Arity = -5, Flags = Write | DenyOom | Fast, Since = "5.0.0", Tips = "nondeterministic_output",
-        Syntax = $"key [NOMKSTREAM] [{TrimOptions.Syntax}] * | id field value [field value ...]", Summary = "Appends an entry to a stream, and can trim the oldest.")]
+        Syntax = $"key [NOMKSTREAM] [{TrimOptions.Syntax}] <* | id> field value [field value ...]", Summary = "Appends an entry to a stream, and can trim the oldest.")]
     [Key(1, RW | Update)]
     public void Add(ref Call call)
     {

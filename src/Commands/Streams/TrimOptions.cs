@@ -5,7 +5,7 @@ namespace Threaded.Commands.Streams;
 /// <summary>The options that XADD and XTRIM share, and XADD's NOMKSTREAM, which may stand among them.</summary>
 internal struct TrimOptions
 {
-    public const string Syntax = "MAXLEN | MINID [= | ~] threshold [LIMIT count]";
+    public const string Syntax = "<MAXLEN | MINID> [= | ~] threshold [LIMIT count]";
 
     private bool _byLength;
     private bool _hasLimit;

@@ -6,7 +6,7 @@ namespace Threaded.Commands.Tracking;
 internal sealed class TrackingCommands(Tracker tracker)
 {
     [Command("CLIENT TRACKING", Arity = -3, Flags = ClientCommands.Usual | CommandFlags.AllShards, Since = "6.0.0",
-        Syntax = "ON | OFF [REDIRECT client-id] [PREFIX prefix [PREFIX prefix ...]] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
+        Syntax = "<ON | OFF> [REDIRECT client-id] [PREFIX prefix [PREFIX prefix ...]] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
         Summary = "Has the server tell the connection when keys that it may have cached change.")]
     public void Track(ref Call call)
     {

@@ -30,7 +30,7 @@ internal static class ArgumentReading
     public static bool TryTimeoutSeconds(this ref Call call, int index, out long timeoutMs)
     {
         timeoutMs = 0;
-        if (!DoubleText.TryParse(call.Args[index], out double seconds)) return call.Fail("ERR timeout is not a float or out of range"u8);
+        if (!DoubleText.TryParse(call.Args[index], out double seconds, out _)) return call.Fail("ERR timeout is not a float or out of range"u8);
         if (seconds * 1000 >= long.MaxValue) return call.Fail("ERR timeout is out of range"u8);
         return call.CheckTimeout(timeoutMs = (long)Math.Ceiling(seconds * 1000));
     }
