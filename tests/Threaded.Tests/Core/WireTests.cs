@@ -78,10 +78,10 @@ public sealed class WireTests
         client.Call("SET", "big", value);
 
         client.SendRaw([.. Enumerable.Repeat(RespClient.Encode("GET", "big"), Reads).SelectMany(request => request), .. RespClient.Encode("SET", "done", 1)]);
-        Eventually.True(() => Session(server)!.UnsentBytes >= 4 * 1024 * 1024, "replies to back up");
+        Eventually.True(() => Session(server)!.UnsentBytes >= 16 * 1024 * 1024, "replies to back up");
         using RespClient other = server.Connect();
         other.Expect("GET done => nil");
-        Assert.InRange(Session(server)!.UnsentBytes, 0, 5 * 1024 * 1024);
+        Assert.InRange(Session(server)!.UnsentBytes, 0, 17 * 1024 * 1024);
 
         for (int read = 0; read < Reads; read++) Assert.True(client.Read().Bytes.AsSpan().SequenceEqual(value));
         Assert.Equal("+OK", client.Read().ToString());

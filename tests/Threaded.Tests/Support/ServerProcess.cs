@@ -23,6 +23,8 @@ internal sealed class ServerProcess : IDisposable
         {
             RedirectStandardOutput = true,
             RedirectStandardError = true,
+            // Redis sorts by the locale.
+            Environment = { ["LC_ALL"] = "C" },
         })!;
         Process.OutputDataReceived += Collect;
         Process.ErrorDataReceived += Collect;
