@@ -1,10 +1,17 @@
+using Threaded.Engine.Eviction;
 using Threaded.Scripting.Functions;
 using Threaded.Scripting.Scripts;
 
 namespace Threaded.Scripting;
 
-internal sealed class ScriptingInfo(ScriptEngines engines, ScriptCache cache, FunctionRegistry functions) : IInfoSource, IResettableStatistics
+internal sealed class ScriptingInfo(ScriptEngines engines, ScriptCache cache, FunctionRegistry functions) : IInfoSource, IResettableStatistics, IMemoryConsumer
 {
+    public IEnumerable<MemoryUse> Uses =>
+    [
+        new("lua.caches", CountsForEviction: true, () => cache.Bytes),
+        new("functions.caches", CountsForEviction: true, () => functions.Current.Bytes),
+    ];
+
     public void ResetStatistics() => cache.Evictions = 0;
 
     public void WriteInfo(InfoSection section, InfoWriter info)

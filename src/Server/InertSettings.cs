@@ -27,13 +27,7 @@ internal sealed class InertSettings(Services services) : IComponent
         ("enable-module-command", "no"),
         ("io-threads-do-reads", "no"),
         ("jemalloc-bg-thread", "yes"),
-        ("latency-monitor-threshold", "0"),
         ("latency-tracking", "yes"),
-        ("lazyfree-lazy-eviction", "no"),
-        ("lfu-decay-time", "1"),
-        ("lfu-log-factor", "10"),
-        ("maxmemory-policy", "noeviction"),
-        ("maxmemory-samples", "5"),
         ("notify-keyspace-events", ""),
         ("pidfile", ""),
         ("propagation-error-behavior", "ignore"),
@@ -50,7 +44,6 @@ internal sealed class InertSettings(Services services) : IComponent
 
     private static readonly (string Name, string Off)[] Unsupported =
     [
-        ("maxmemory", "0"),
         ("cluster-enabled", "no"),
         ("tls-port", "0"),
         ("aclfile", ""),

@@ -49,6 +49,7 @@ internal sealed class ActivityInfo(ServerContext server, NetworkSettings network
         info.Add("expired_keys", total.ExpiredKeys);
         info.Add("expired_time_cap_reached_count", expiry.TimeCapsReached);
         info.Add("expire_cycle_cpu_milliseconds", (long)expiry.TimeSpent.TotalMilliseconds);
+        info.Add("evicted_keys", total.EvictedKeys);
         info.Add("keyspace_hits", total.KeyspaceHits);
         info.Add("keyspace_misses", total.KeyspaceMisses);
         info.Add("total_error_replies", server.Statistics.Errors.Total);

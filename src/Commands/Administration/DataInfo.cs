@@ -7,7 +7,12 @@ internal sealed class DataInfo(ServerContext server) : IInfoSource
     {
         if (section == InfoSection.Memory)
         {
-            info.AddBytes("used_memory", server.Heap.UsedBytes);
+            server.MemoryLimit.Budget.RecountEveryClient();
+            long notCounted = server.MemoryLimit.Budget.NotCountedBytes;
+            info.AddBytes("used_memory", server.MemoryLimit.Budget.CountedBytes + notCounted);
+            info.Add("mem_not_counted_for_evict", notCounted);
+            info.AddBytes("maxmemory", server.MemoryLimit.Settings.LimitBytes.Value);
+            info.Add("maxmemory_policy", server.MemoryLimit.Settings.Policy.Text);
             info.AddBytes("used_memory_rss", Environment.WorkingSet);
             info.Add("allocator_allocated", server.Heap.UsedBytes);
             info.Add("allocator_active", server.Heap.ActiveBytes);

@@ -4,7 +4,7 @@ namespace Threaded.Engine.Clients;
 /// Enforces <c>maxmemory-clients</c>. Sessions keep a running total, which may be stale, so crossing the limit only
 /// causes a recount; if that confirms it, the largest clients are closed. Safe from any thread.
 /// </summary>
-internal sealed class ClientEviction(ServerContext server, ClientLimitSettings settings, SettingRegistry registry) : IComponent, IResettableStatistics, IInfoSource
+internal sealed class ClientEviction(ServerContext server, ClientLimitSettings settings) : IComponent, IResettableStatistics, IInfoSource
 {
     /// <summary>Any less would leave no way to connect and raise the limit.</summary>
     private const long SmallestBudgetBytes = 128 * 1024;
@@ -23,7 +23,7 @@ internal sealed class ClientEviction(ServerContext server, ClientLimitSettings s
 
     public void Start()
     {
-        Setting maxMemory = registry.Find("maxmemory")!;
+        Setting<long> maxMemory = server.MemoryLimit.Settings.LimitBytes;
         maxMemory.OnChange(Apply);
         settings.MaxMemory.OnChange(Apply);
         Apply();
@@ -31,7 +31,7 @@ internal sealed class ClientEviction(ServerContext server, ClientLimitSettings s
         void Apply()
         {
             long configured = settings.MaxMemory.Value;
-            long bytes = configured >= 0 ? configured : (long)(Declare.ParseBytes(maxMemory.Text) * (-configured / 100.0));
+            long bytes = configured >= 0 ? configured : (long)(maxMemory.Value * (-configured / 100.0));
             BudgetBytes = bytes == 0 ? 0 : Math.Max(bytes, SmallestBudgetBytes);
             EvictExcess();
         }
@@ -40,6 +40,7 @@ internal sealed class ClientEviction(ServerContext server, ClientLimitSettings s
     /// <summary>Notes what a session holds now, and evicts if that is the last straw.</summary>
     public void Account(NetworkSession session)
     {
+        server.MemoryLimit.Budget.Note(session);
         if (BudgetBytes == 0 || session.Client.IsKilled) return;
         long bytes = BytesOf(session);
         if (Note(session, bytes) > BudgetBytes && bytes > NegligibleBytes && MayEvict(session.Client)) EvictExcess();

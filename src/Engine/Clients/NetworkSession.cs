@@ -14,7 +14,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     private const int MaxUnsentBytes = 16 * 1024 * 1024;
 
     /// <summary>About what the objects of an idle connection take.</summary>
-    private const int FixedBytes = 2 * 1024;
+    public const int FixedBytes = 2 * 1024;
 
     /// <summary>Input is held in arrays of at least this size, and only the pages that it has reached are resident.</summary>
     private const int InputGranuleBytes = 8 * 1024;

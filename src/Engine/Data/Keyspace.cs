@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Threaded.Engine.Eviction;
 using Threaded.Storage.Tables;
 
 namespace Threaded.Engine.Data;
@@ -31,6 +32,8 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
 
     /// <summary>For <see cref="Invocation.FindKeys"/>.</summary>
     public List<KeyUse> ScratchKeys { get; } = [];
+
+    public Evictor Evictor => field ??= new Evictor(this);
 
     /// <summary>Null on a background thread.</summary>
     public CommandThread? Thread { get; init; }

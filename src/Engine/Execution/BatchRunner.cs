@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Runtime.CompilerServices;
+using Threaded.Engine.Eviction;
 
 namespace Threaded.Engine.Execution;
 
@@ -12,9 +13,11 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     /// <summary>A run pauses once it has produced this much, so that replies leave while later commands still wait.</summary>
     private const int ReplyBytesPerRun = 256 * 1024;
 
+    private readonly MemoryLimit _memory = server.MemoryLimit;
     private ShardSet _wanted;
     private Command? _refined;
     private bool _isAdmitted;
+    private bool _waitsToEvict;
     private int _admittedGateVersion;
 
     private enum Step
@@ -83,9 +86,11 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             return Step.Done;
         }
 
+        if (_memory.NeedsAttention && !_isAdmitted) clock = MakeRoom(keyspace);
         var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
         if (client.LastCommand != command) client.LastCommand = command;
-        bool onlyNeedsItsTurn = request.NeedsOneShard && !_isAdmitted && Server.Gates.IsEmpty && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
+        bool onlyNeedsItsTurn = request.NeedsOneShard && !_isAdmitted && !_waitsToEvict
+            && Server.Gates.IsEmpty && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
         if (!onlyNeedsItsTurn || !Server.Actors.TryTakeIdle(this, request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
         if (!Server.Gates.IsEmpty || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
 
@@ -93,6 +98,13 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         clock = Execute(ref call, clock);
         Server.Actors.Release(this, request.FirstKey.Shard, thread);
         return Step.Done;
+    }
+
+    /// <summary>Returns the time at which it ended, since evicting is no part of the command's duration.</summary>
+    private long MakeRoom(Keyspace keyspace)
+    {
+        _waitsToEvict = _memory.IsFallingBehind(_memory.Enforce(keyspace));
+        return Stopwatch.GetTimestamp();
     }
 
     private Step RunInFull(CommandThread thread, ref Call call, in Request request, ref long clock)
@@ -121,6 +133,11 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             actors.ReleaseAll(this, thread);
             return Step.Done;
         }
+        if (_waitsToEvict)
+        {
+            clock = MakeRoom(call.Keyspace);
+            _waitsToEvict = false;
+        }
         ReplyMode mode = client.ReplyMode;
         long replyLength = DeliverPushes();
         clock = Execute(ref call, clock);
@@ -148,6 +165,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
                     _wanted = default;
                     Invocation.AddShards(ref call, ref _wanted);
                 }
+                if (_waitsToEvict &= call.Command.Has(CommandFlags.Write | CommandFlags.MayReplicate)) _wanted = Server.Actors.All;
                 return _isAdmitted = true;
             }
             if (verdict == Verdict.Reject) Client.Attachments.OnRejected(call.Command, replyLength);

@@ -1,3 +1,4 @@
+using Threaded.Engine.Eviction;
 using Threaded.Storage.Memory;
 
 namespace Threaded.Engine.Runtime;
@@ -8,16 +9,18 @@ internal sealed class ServerContext
     /// <summary>The Redis version whose behaviour this server has, which is what clients are told.</summary>
     public const string RedisVersion = "7.4.1";
 
-    public ServerContext(Services services, CoreSettings settings, ServerLog log, TimeProvider clock)
+    public ServerContext(Services services, CoreSettings settings, ServerLog log, TimeProvider clock, MemorySettings memory, LatencyMonitor latency)
     {
         Services = services;
         Settings = settings;
         Log = log;
         Clock = clock;
-        AccessClock = new AccessClock(clock);
+        AccessClock = new AccessClock(clock, memory);
+        Latency = latency;
         Shards = new ShardMap(settings.ShardCount, settings.Databases.Value, Heap);
         Actors = new ShardActors(settings.ShardCount);
         LazyFreer = new LazyFreer(Heap);
+        MemoryLimit = new MemoryLimit(this, memory);
         Blocked = new BlockedClients(this);
         Threads = new ServerThreads(this);
     }
@@ -42,6 +45,10 @@ internal sealed class ServerContext
     public ShardActors Actors { get; }
 
     public LazyFreer LazyFreer { get; }
+
+    public MemoryLimit MemoryLimit { get; }
+
+    public LatencyMonitor Latency { get; }
 
     public BlockedClients Blocked { get; }
 

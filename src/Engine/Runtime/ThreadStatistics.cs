@@ -38,6 +38,7 @@ internal sealed class ThreadStatistics
     public long KeyspaceMisses;
     public long ExpiredKeys;
     public long ExpiredFields;
+    public long EvictedKeys;
     public long QueryBufferDisconnections;
 
     private CommandStatistics?[] _commands = [];
@@ -61,6 +62,7 @@ internal sealed class ThreadStatistics
         KeyspaceMisses += other.KeyspaceMisses;
         ExpiredKeys += other.ExpiredKeys;
         ExpiredFields += other.ExpiredFields;
+        EvictedKeys += other.EvictedKeys;
         QueryBufferDisconnections += other.QueryBufferDisconnections;
         for (int id = other._commands.Length - 1; id >= 0; id--)
         {
@@ -70,7 +72,7 @@ internal sealed class ThreadStatistics
 
     public void Reset()
     {
-        KeyspaceHits = KeyspaceMisses = ExpiredKeys = ExpiredFields = QueryBufferDisconnections = 0;
+        KeyspaceHits = KeyspaceMisses = ExpiredKeys = ExpiredFields = EvictedKeys = QueryBufferDisconnections = 0;
         _commands = [];
     }
 

@@ -5,7 +5,7 @@ namespace Threaded.Persistence.Loading;
 /// <summary>A key that has been found in a <see cref="Block"/>, but not yet decoded.</summary>
 /// <param name="Position">Where its name starts in the block. The value follows.</param>
 /// <param name="IdleSeconds">Negative if not recorded.</param>
-internal readonly record struct FramedKey(long Position, ulong Hash, long ExpiresAtMs, long IdleSeconds, byte[]? ActiveTimes, int DatabaseIndex, RdbType Type);
+internal readonly record struct FramedKey(long Position, ulong Hash, long ExpiresAtMs, long IdleSeconds, byte[]? ActiveTimes, int DatabaseIndex, RdbType Type, byte? Frequency);
 
 /// <summary>A stretch of RDB data that holds whole keys, which are listed by shard.</summary>
 internal sealed class Block(int shardCount) : IDisposable

@@ -33,13 +33,14 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
     {
         long expiresAtMs = Record.NoExpiry, idleSeconds = -1;
         byte[]? activeTimes = null;
+        byte? frequency = null;
         while (true)
         {
             var type = (RdbType)reader.Byte();
             switch (type)
             {
                 case < RdbType.SlotInfo:
-                    FrameKey(type, expiresAtMs, idleSeconds, activeTimes);
+                    FrameKey(type, expiresAtMs, idleSeconds, frequency, activeTimes);
                     return true;
                 case RdbType.ExpiryMs:
                     expiresAtMs = reader.Int64();
@@ -49,6 +50,9 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
                     break;
                 case RdbType.IdleSeconds:
                     idleSeconds = long.CreateSaturating(reader.Length());
+                    break;
+                case RdbType.Frequency:
+                    frequency = reader.Byte();
                     break;
                 case RdbType.Aux:
                     ReadAux(ref activeTimes);
@@ -75,7 +79,7 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
 
     public void Dispose() => _scratch.Dispose();
 
-    private void FrameKey(RdbType type, long expiresAtMs, long idleSeconds, byte[]? activeTimes)
+    private void FrameKey(RdbType type, long expiresAtMs, long idleSeconds, byte? frequency, byte[]? activeTimes)
     {
         long position = reader.Position;
         ReadOnlySpan<byte> name = reader.String(_scratch);
@@ -83,7 +87,7 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
         int shard = shards.IndexOf(name);
         reader.SkipValue(type);
         if (expiresAtMs != Record.NoExpiry && expiresAtMs < DropsBeforeMs) result.KeysExpired++;
-        else reader.Block.KeysByShard[shard].Add(new FramedKey(position, hash, expiresAtMs, idleSeconds, activeTimes, _databaseIndex, type));
+        else reader.Block.KeysByShard[shard].Add(new FramedKey(position, hash, expiresAtMs, idleSeconds, activeTimes, _databaseIndex, type, frequency));
     }
 
     private void ReadAux(ref byte[]? activeTimes)
@@ -109,9 +113,6 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
                 break;
             case RdbType.Function:
                 result.Functions.Add(reader.String(_scratch).ToArray());
-                break;
-            case RdbType.Frequency:
-                reader.Byte();
                 break;
             // Sizes are only claims, and tables grow without long pauses anyway.
             case RdbType.DatabaseSize or RdbType.SlotInfo:

@@ -63,6 +63,7 @@ internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Sha
         }
         server.AccessClock.StampNew(record);
         if (key.IdleSeconds >= 0) server.AccessClock.SetIdleSeconds(record, key.IdleSeconds);
+        if (key.Frequency is { } frequency) server.AccessClock.SetFrequency(record, frequency);
         KeysLoaded++;
     }
 }

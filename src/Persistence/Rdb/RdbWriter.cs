@@ -14,6 +14,9 @@ internal sealed class RdbWriter(SegmentPool segments, bool compresses)
 
     public ByteChain Output { get; } = new(segments);
 
+    /// <summary>Set if each key is to be saved with its idle time or frequency.</summary>
+    public AccessClock? Stamps { get; init; }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Byte(byte value)
     {

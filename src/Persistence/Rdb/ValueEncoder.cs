@@ -58,6 +58,16 @@ internal static class ValueEncoder
             writer.Type(RdbType.ExpiryMs);
             writer.Int64(record.ExpiresAtMs);
         }
+        if (writer.Stamps is { CountsFrequency: true } counters)
+        {
+            writer.Type(RdbType.Frequency);
+            writer.Byte((byte)counters.Frequency(record));
+        }
+        else if (writer.Stamps is { } clock)
+        {
+            writer.Type(RdbType.IdleSeconds);
+            writer.Length(clock.IdleSeconds(record));
+        }
         writer.Type(type);
         writer.String(record.Key);
         return type;

@@ -13,6 +13,7 @@ internal sealed class SnapshotOutput : IDisposable
     private readonly SnapshotRequest _request;
     private readonly bool _hasChecksum;
     private readonly bool _compresses;
+    private readonly AccessClock? _stamps;
     private readonly SegmentPool _segments = new();
     private readonly RdbWriter _frame;
     private readonly NativeBuffer _buffer = new();
@@ -26,6 +27,7 @@ internal sealed class SnapshotOutput : IDisposable
         _request = request;
         _hasChecksum = settings.Checksum.Value;
         _compresses = settings.Compression.Value;
+        _stamps = keyspace.Server.AccessClock.DecidesEviction ? keyspace.Server.AccessClock : null;
         _frame = NewWriter();
         bool hasExpiringFields = false;
         foreach (Shard shard in request.HasKeys ? keyspace.HeldShards() : [])
@@ -48,7 +50,7 @@ internal sealed class SnapshotOutput : IDisposable
 
     public long KeyCount { get; }
 
-    public RdbWriter NewWriter() => new(_segments, _compresses);
+    public RdbWriter NewWriter() => new(_segments, _compresses) { Stamps = _stamps };
 
     /// <summary>Writes and empties <paramref name="entries"/>. They end between two keys, unless the next call goes on with the same one.</summary>
     public void Write(int databaseIndex, ByteChain entries)

@@ -45,6 +45,7 @@ internal sealed class DumpCommands(RdbSettings settings, EncodingSettings encodi
         call.Keyspace.Store(key, record);
         call.Server.AccessClock.StampNew(record);
         if (options.IdleSeconds is { } idleSeconds) call.Server.AccessClock.SetIdleSeconds(record, idleSeconds);
+        if (options.Frequency is { } frequency) call.Server.AccessClock.SetFrequency(record, frequency);
         call.Keyspace.Changed(key, Restored);
         if (expiresAtMs == Record.NoExpiry || options.IsAbsolute) return;
         call.PropagateAs(call.Args[0]).Add(key.Name).Add(expiresAtMs).Add(call.Args.From(3)).Add("ABSTTL"u8);
@@ -65,7 +66,6 @@ internal sealed class DumpCommands(RdbSettings settings, EncodingSettings encodi
     private static bool TryReadOptions(ref Call call, out RestoreOptions options)
     {
         options = default;
-        bool hasFrequency = false;
         for (int index = 4; index < call.Args.Count; index++)
         {
             ReadOnlySpan<byte> option = call.Args[index];
@@ -78,7 +78,7 @@ internal sealed class DumpCommands(RdbSettings settings, EncodingSettings encodi
             {
                 options.IsAbsolute = true;
             }
-            else if (option.Is("IDLETIME"u8) && hasValue && !hasFrequency)
+            else if (option.Is("IDLETIME"u8) && hasValue && options.Frequency is null)
             {
                 if (!call.TryInteger(++index, out long seconds)) return false;
                 if (seconds < 0) return call.Fail("ERR Invalid IDLETIME value, must be >= 0"u8);
@@ -86,10 +86,9 @@ internal sealed class DumpCommands(RdbSettings settings, EncodingSettings encodi
             }
             else if (option.Is("FREQ"u8) && hasValue && options.IdleSeconds is null)
             {
-                // As in Redis, a frequency means something only to an LFU eviction policy.
                 if (!call.TryInteger(++index, out long frequency)) return false;
                 if (frequency is < 0 or > byte.MaxValue) return call.Fail("ERR Invalid FREQ value, must be >= 0 and <= 255"u8);
-                hasFrequency = true;
+                options.Frequency = (byte)frequency;
             }
             else
             {
@@ -131,5 +130,5 @@ internal sealed class DumpCommands(RdbSettings settings, EncodingSettings encodi
         return record.Exists || call.Fail("ERR Bad data format"u8);
     }
 
-    private record struct RestoreOptions(bool Replaces, bool IsAbsolute, long? IdleSeconds);
+    private record struct RestoreOptions(bool Replaces, bool IsAbsolute, long? IdleSeconds, byte? Frequency);
 }

@@ -22,6 +22,8 @@ internal sealed unsafe class Allocator
     private readonly nint* _inbox = (nint*)NativeMemory.AlignedAlloc(CacheLineBytes, CacheLineBytes);
     private byte* _reclaiming;
     private long _netBytes;
+    private long _publishedBytes;
+    private long _publishStepBytes;
 
     /// <summary>Use <see cref="PageHeap.CreateAllocator"/>.</summary>
     public Allocator(PageHeap heap)
@@ -57,7 +59,7 @@ internal sealed unsafe class Allocator
         if (block is not null) slab->FreeBlocks = *(byte**)block;
         else block = Slab.FirstBlock(slab) + slab->CarvedBlocks++ * slab->BlockBytes;
         if (++slab->UsedBlocks == slab->Capacity) Unlink(slab);
-        _netBytes += slab->BlockBytes;
+        CountAllocated(slab->BlockBytes);
         return block;
     }
 
@@ -86,9 +88,17 @@ internal sealed unsafe class Allocator
     {
         if (block is null) return;
         Slab* slab = Slab.Of(block);
-        _netBytes -= slab->BlockBytes;
+        if (_publishedBytes - (_netBytes -= slab->BlockBytes) > _publishStepBytes) Publish();
         if (slab->OwnerInbox == _inbox) FreeOwned(slab, (byte*)block);
         else FreeForeign(slab, block);
+    }
+
+    /// <summary>Brings this allocator's share of <see cref="PageHeap.EstimatedBytes"/> up to date.</summary>
+    public void Publish()
+    {
+        _heap.AddToEstimate(_netBytes - _publishedBytes);
+        _publishedBytes = _netBytes;
+        _publishStepBytes = _heap.PublishStepBytes;
     }
 
     /// <summary>Takes back up to <paramref name="maxBlocks"/> blocks that other allocators have freed.</summary>
@@ -118,6 +128,12 @@ internal sealed unsafe class Allocator
     {
         NativeMemory.Free(_available);
         NativeMemory.AlignedFree(_inbox);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void CountAllocated(long bytes)
+    {
+        if ((_netBytes += bytes) - _publishedBytes > _publishStepBytes) Publish();
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -164,7 +180,7 @@ internal sealed unsafe class Allocator
             slab->SizeClass = Slab.WholeRun;
             slab->BlockBytes = bytes;
         }
-        _netBytes += bytes;
+        CountAllocated(bytes);
         return Slab.FirstBlock(slab);
     }
 

@@ -11,6 +11,7 @@ internal sealed unsafe class PageHeap : IDisposable
     public const int PageBytes = 16 * 1024;
     public const int ChunkBytes = 4 * 1024 * 1024;
     public const int LargestRunBytes = 1024 * 1024;
+    public const long LargestPublishStepBytes = 256 * 1024;
 
     private readonly Lock _lock = new();
     private readonly List<Chunk> _chunks = [];
@@ -19,6 +20,13 @@ internal sealed unsafe class PageHeap : IDisposable
     private readonly List<Allocator> _allocators = [];
     private Allocator[] _allocatorSnapshot = [];
     private long _activeBytes;
+    private long _estimatedBytes;
+
+    /// <summary><see cref="UsedBytes"/> in one read, to within <see cref="PublishStepBytes"/> for each allocator.</summary>
+    public long EstimatedBytes => Volatile.Read(ref _estimatedBytes);
+
+    /// <summary>How far an allocator's count may drift before it tells the heap. Each takes it up at its next <see cref="Allocator.Publish"/>.</summary>
+    public long PublishStepBytes { get; set; } = LargestPublishStepBytes;
 
     /// <summary>Bytes in live blocks, rounded up to their size classes. Exact whenever no allocator is at work.</summary>
     public long UsedBytes
@@ -44,6 +52,8 @@ internal sealed unsafe class PageHeap : IDisposable
             return allocator;
         }
     }
+
+    public void AddToEstimate(long bytes) => Interlocked.Add(ref _estimatedBytes, bytes);
 
     public Slab* TakeRun(int pages)
     {

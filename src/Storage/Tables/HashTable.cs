@@ -114,6 +114,46 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
         }
     }
 
+    /// <summary>
+    /// Lists the items of a few neighbouring buckets of a table that is not empty: <paramref name="wanted"/> or up to a bucket's worth more,
+    /// unless their segment has fewer. Their cache misses overlap, so it costs little more than one <see cref="Sample"/>.
+    /// </summary>
+    public readonly int SampleBuckets(Random random, int wanted, Span<TItem> found)
+    {
+        int entry, count = 0;
+        do entry = random.Next(_directory.Length);
+        while (_directory.ItemCount(entry) == 0);
+        TableSegment segment = _directory.Entries[entry];
+        for (int index = random.Next(segment.BucketCount), left = segment.BucketCount; left > 0 && count < wanted; left--, index = segment.After(index))
+        {
+            Bucket* bucket = segment.Buckets + index;
+            for (uint occupied = bucket->Occupied(); occupied != 0; occupied &= occupied - 1)
+            {
+                byte* address = bucket->AddressAt(BitOperations.TrailingZeroCount(occupied));
+                Prefetch.Line(address);
+                found[count++] = TItem.At(address);
+            }
+        }
+        return count;
+    }
+
+    /// <summary>Whether an item seen earlier is still in the table, at the same address. If not, its memory is not read.</summary>
+    public readonly bool Holds(TItem item, ulong hash)
+    {
+        if (!_directory.IsAllocated) return false;
+        TableSegment segment = _directory.SegmentOf(hash);
+        for (int index = segment.HomeOf(hash), probes = segment.BucketCount; probes > 0; probes--, index = segment.After(index))
+        {
+            Bucket* bucket = segment.Buckets + index;
+            for (uint matches = bucket->Match(Bucket.TagOf(hash)); matches != 0; matches &= matches - 1)
+            {
+                if (bucket->AddressAt(BitOperations.TrailingZeroCount(matches)) == item.Address) return KeyHash.Of(item.Key) == hash;
+            }
+            if (bucket->Overflow == 0) break;
+        }
+        return false;
+    }
+
     /// <summary>The cursor at which a scan reaches <paramref name="hash"/>: it has been visited once the cursor is beyond this.</summary>
     public static ulong CursorOf(ulong hash) => hash >> CursorShift;
 

@@ -1,0 +1,90 @@
+using System.Diagnostics;
+using Threaded.Storage.Memory;
+
+namespace Threaded.Engine.Eviction;
+
+/// <summary>
+/// Says whether the server is over <c>maxmemory</c>. All that counts besides the heap is summed now and then and taken off the limit,
+/// which leaves each command one comparison with the heap's running estimate. Safe from any thread.
+/// </summary>
+internal sealed class MemoryBudget(ServerContext server, MemorySettings settings)
+{
+    /// <summary>The heap's estimate may be off by this fraction of the limit.</summary>
+    private const int ErrorDivisor = 1024;
+
+    private readonly PageHeap _heap = server.Heap;
+    private readonly LargeClients _largeClients = new();
+    private long _heapAllowanceBytes = long.MaxValue;
+    private long _besidesHeapBytes;
+    private long _largeClientBytes;
+    private long _nextRecountTicks;
+
+    public IReadOnlyList<MemoryUse> Uses { get; set; } = [];
+
+    /// <summary>True whenever the limit is exceeded, and perhaps a little before.</summary>
+    public bool MayBeExceeded => _heap.EstimatedBytes > Volatile.Read(ref _heapAllowanceBytes);
+
+    /// <summary>Whether the limit is in force: there is one, and this server may evict.</summary>
+    public bool Applies => settings.LimitBytes.Value != 0
+        && (settings.ReplicaIgnoresLimit.Value ? server.ExpiryHolds : server.ExpiryHolds & ~ExpiryHolds.Replica) == ExpiryHolds.None;
+
+    /// <summary>How much is to be evicted. Memory that is being freed in the background is as good as free.</summary>
+    public long ExcessBytes => settings.LimitBytes.Value == 0 ? 0
+        : _heap.EstimatedBytes + ErrorBytes + _besidesHeapBytes - server.LazyFreer.PendingBytes - settings.LimitBytes.Value;
+
+    /// <summary>What the limit applies to, as of the last recount. It reads every allocator's count.</summary>
+    public long CountedBytes => _heap.UsedBytes + _besidesHeapBytes;
+
+    /// <summary>The clients' share of <see cref="CountedBytes"/>.</summary>
+    public long ClientBytes { get; private set; }
+
+    public long NotCountedBytes => Uses.Sum(use => use.CountsForEviction ? 0 : use.Bytes());
+
+    private long ErrorBytes => _heap.PublishStepBytes * server.Shards.All.Length;
+
+    /// <summary>Takes up a new limit. Needs every turn.</summary>
+    public void Apply()
+    {
+        long limit = settings.LimitBytes.Value;
+        Shard[] shards = server.Shards.All;
+        _heap.PublishStepBytes = limit == 0 ? PageHeap.LargestPublishStepBytes : Math.Min(limit / ErrorDivisor / shards.Length, PageHeap.LargestPublishStepBytes);
+        foreach (Shard shard in shards) shard.Allocator.Publish();
+        RecountEveryClient();
+    }
+
+    /// <summary>A session's buffers may have grown.</summary>
+    public void Note(NetworkSession session)
+    {
+        if (settings.LimitBytes.Value != 0 && _largeClients.Note(session)) Volatile.Write(ref _heapAllowanceBytes, long.MinValue);
+    }
+
+    public void RecountEveryClient()
+    {
+        foreach (NetworkSession session in server.Clients.Sessions) _largeClients.Note(session);
+        Recount();
+    }
+
+    /// <summary>Before keys go for the sake of buffers that may have emptied. It takes at most a tenth of a thread's time.</summary>
+    public void RecountIfInDoubt()
+    {
+        if (_largeClientBytes == 0 && Volatile.Read(ref _heapAllowanceBytes) != long.MinValue) return;
+        long started = Stopwatch.GetTimestamp();
+        if (started < _nextRecountTicks) return;
+        Recount();
+        _nextRecountTicks = started + Math.Min(10 * (Stopwatch.GetTimestamp() - started), Stopwatch.Frequency / 1000);
+    }
+
+    public void Recount()
+    {
+        // One at a time, or a slow thread could put an old limit back.
+        lock (_largeClients)
+        {
+            _largeClientBytes = _largeClients.Sum();
+            long bytes = ClientBytes = _largeClientBytes + (long)server.Clients.Count * NetworkSession.FixedBytes;
+            for (int index = 0; index < Uses.Count; index++) bytes += Uses[index].CountsForEviction ? Uses[index].Bytes() : 0;
+            _besidesHeapBytes = bytes;
+            long limit = settings.LimitBytes.Value;
+            Volatile.Write(ref _heapAllowanceBytes, limit == 0 ? long.MaxValue : limit - bytes - ErrorBytes);
+        }
+    }
+}
