@@ -68,6 +68,7 @@ internal sealed class ConfigLoader(SettingRegistry settings)
         }
         setting.Assign(words);
         setting.WasConfigured = true;
+        setting.WasIncluded |= _includeDepth > 0;
     }
 
     private void Include(string pattern)

@@ -3,7 +3,7 @@ using Threaded.Protocol;
 
 namespace Threaded.Configuration;
 
-/// <summary>Reads the lines of a config or ACL file, however an editor saved it.</summary>
+/// <summary>The lines and words of a config or ACL file, however an editor saved it.</summary>
 internal static class ConfigText
 {
     /// <summary>Splits at LF, CRLF or CR, after honouring a UTF-8 or UTF-16 byte-order mark. Other bytes are kept as they are.</summary>
@@ -31,5 +31,21 @@ internal static class ConfigText
         var arguments = new Arguments(bytes, slices.Range(0, slices.Count));
         for (int i = 0; i < words.Length; i++) words[i] = arguments.Text(i);
         return words;
+    }
+
+    /// <summary>A line that <see cref="Words"/> splits into exactly these words.</summary>
+    public static string Line(IEnumerable<string> words) => string.Join(' ', words.Select(Quote));
+
+    private static string Quote(string word)
+    {
+        if (word.Length > 0 && word.All(character => character is > ' ' and <= '~' and not ('"' or '\''))) return word;
+        var quoted = new StringBuilder("\"");
+        foreach (byte next in ByteText.Encode(word))
+        {
+            if (next is (byte)'"' or (byte)'\\') quoted.Append('\\').Append((char)next);
+            else if (next is >= (byte)' ' and <= (byte)'~') quoted.Append((char)next);
+            else quoted.Append("\\x").Append(Convert.ToHexStringLower([next]));
+        }
+        return quoted.Append('"').ToString();
     }
 }

@@ -31,6 +31,9 @@ internal enum SettingTraits
 
     /// <summary>CONFIG SET applies it even when the value is the same, as for the name of a file that may have changed.</summary>
     AlwaysApplies = 128,
+
+    /// <summary>CONFIG SET refuses it while data is being loaded.</summary>
+    NotWhileLoading = 256,
 }
 
 /// <summary>Marks a class whose public <see cref="Setting"/> properties the server finds by itself.</summary>
@@ -56,8 +59,19 @@ internal abstract class Setting(string name, string summary, SettingTraits trait
     /// <summary>Whether a config file or the command line named it.</summary>
     public bool WasConfigured { get; set; }
 
+    /// <summary>Whether an included file named it. CONFIG REWRITE changes only the main file, so it must have the last word there.</summary>
+    public bool WasIncluded { get; set; }
+
+    /// <summary>
+    /// Gives the words, without the name, of each line that CONFIG REWRITE is to write. Without it a setting is one line of
+    /// <see cref="Text"/>, and the lines of a <see cref="SettingTraits.FileOnly"/> one are left as they are.
+    /// </summary>
+    public Func<IEnumerable<IReadOnlyList<string>>>? Lines { get; set; }
+
     /// <summary>What to run after CONFIG SET changed the value.</summary>
     public IReadOnlyList<Action> Appliers => _appliers;
+
+    public Action? Committer { get; private set; }
 
     public bool Has(SettingTraits trait) => (traits & trait) == trait;
 
@@ -66,6 +80,9 @@ internal abstract class Setting(string name, string summary, SettingTraits trait
     /// <see cref="SettingException"/>, the old values return and it runs again.
     /// </summary>
     public void OnChange(Action apply) => _appliers.Add(apply);
+
+    /// <summary>For a change that cannot fail and cannot be undone: runs <paramref name="commit"/> once the whole CONFIG SET has succeeded.</summary>
+    public void OnCommit(Action commit) => Committer += commit;
 
     /// <summary>Checks and stores a new value, and returns the way back to the old one.</summary>
     public abstract Action Assign(IReadOnlyList<string> words);

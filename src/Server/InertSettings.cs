@@ -8,7 +8,6 @@ internal sealed class InertSettings(Services services) : IComponent
 {
     private static readonly (string Name, string Default)[] WithoutEffect =
     [
-        ("acllog-max-len", "128"),
         ("active-defrag-cycle-max", "25"),
         ("active-defrag-cycle-min", "1"),
         ("active-defrag-ignore-bytes", "104857600"),
@@ -46,7 +45,6 @@ internal sealed class InertSettings(Services services) : IComponent
     [
         ("cluster-enabled", "no"),
         ("tls-port", "0"),
-        ("aclfile", ""),
         ("replicaof", ""),
         ("slaveof", ""),
     ];

@@ -64,6 +64,7 @@ internal sealed class ConfigCommands(SettingRegistry settings, SecuritySettings 
                     apply();
                 }
             }
+            foreach (Change change in effective) change.Setting.Committer?.Invoke();
             call.Reply.Ok();
         }
         catch (SettingException failure)
@@ -73,6 +74,14 @@ internal sealed class ConfigCommands(SettingRegistry settings, SecuritySettings 
             call.Reply.Error(Refusal(current.Name, failure.Message));
         }
     }
+
+    [Command("CONFIG REWRITE", Arity = 2, Flags = Administrative | AllShards, Since = "2.8.0", Tips = OnAllNodes,
+        Summary = "Writes the current settings into the config file, and keeps its comments.")]
+    public void Rewrite(ref Call call) => Rewrite(ref call, includesDefaults: false);
+
+    [Command("DEBUG CONFIG-REWRITE-FORCE-ALL", Arity = 2, Flags = DebugCommands.Debugging, Since = "6.2.0",
+        Summary = "Like CONFIG REWRITE, but also writes the settings that have their default value.")]
+    public void RewriteAll(ref Call call) => Rewrite(ref call, includesDefaults: true);
 
     [Command("CONFIG RESETSTAT", Arity = 2, Flags = Administrative | AllShards, Since = "2.0.0", Tips = OnAllNodes, Summary = "Sets the statistics back to zero.")]
     public static void ResetStatistics(ref Call call)
@@ -97,6 +106,26 @@ internal sealed class ConfigCommands(SettingRegistry settings, SecuritySettings 
         }
     }
 
+    private void Rewrite(ref Call call, bool includesDefaults)
+    {
+        if (settings.ConfigFile is not { } path)
+        {
+            call.Reply.Error("ERR The server is running without a config file"u8);
+            return;
+        }
+        try
+        {
+            new ConfigRewriter(settings, includesDefaults).Rewrite(path);
+            call.Server.Log.Notice("CONFIG REWRITE executed with success.");
+            call.Reply.Ok();
+        }
+        catch (Exception failure) when (ConfigFile.IsFailure(failure))
+        {
+            call.Server.Log.Warning($"CONFIG REWRITE failed: {failure.Message}");
+            call.Reply.Error($"ERR Rewriting config file: {failure.Message}");
+        }
+    }
+
     private Setting? Find(string name) => settings.Find(name) is { } setting && !setting.Has(SettingTraits.FileOnly) ? setting : null;
 
     private bool TryReadChanges(ref Call call, out List<Change> changes)
@@ -111,6 +140,10 @@ internal sealed class ConfigCommands(SettingRegistry settings, SecuritySettings 
             if (setting.Has(SettingTraits.Protected) && !SecuritySettings.Allows(security.ProtectedConfigs, call.Client))
             {
                 return call.Fail(Refusal(name, "can't set protected config"));
+            }
+            if (setting.Has(SettingTraits.NotWhileLoading) && call.Server.Gates.Items.Any(gate => gate.Stage == GateStage.Loading))
+            {
+                return call.Fail("LOADING Redis is loading the dataset in memory"u8);
             }
             if (changes.Exists(change => change.Setting == setting)) return call.Fail(Refusal(name, "duplicate parameter"));
             changes.Add(new Change(name, setting, call.Args.Text(index + 1)));

@@ -1,11 +1,20 @@
-using System.Security.Cryptography;
 using Threaded.Commands.Connections;
 
 namespace Threaded.Commands.Security;
 
-/// <summary><c>requirepass</c>, AUTH and protected mode.</summary>
+/// <summary>Another source of truth about passwords, such as a module's.</summary>
+internal interface IAuthenticator
+{
+    /// <summary>
+    /// Whether the client may be this user, who must exist and be enabled, or null to leave it to the next authenticator and at last to the
+    /// user's own passwords. It runs on the thread of AUTH or HELLO, and must not block.
+    /// </summary>
+    bool? Authenticate(Client client, string userName, ReadOnlySpan<byte> password);
+}
+
+/// <summary>AUTH and protected mode. It is a gate of each client that has yet to sign in.</summary>
 [CommandGroup("connection", AclCategories.Connection)]
-internal sealed class Authentication(SecuritySettings settings) : IConnectionPolicy, ICommandGate
+internal sealed class Authentication(SecuritySettings settings, UserDirectory users, AclLog log) : IConnectionPolicy, ICommandGate
 {
     private const string ProtectedModeError =
         "DENIED Redis is running in protected mode because protected mode is enabled and no password is set for the default user. "
@@ -15,18 +24,20 @@ internal sealed class Authentication(SecuritySettings settings) : IConnectionPol
 
     public GateStage Stage => GateStage.Authentication;
 
-    private bool HasPassword => settings.Password.Value.Length > 0;
+    public HookList<IAuthenticator> Authenticators { get; } = new();
+
+    private bool IsOpenToAll => users.Default.Rules is { IsEnabled: true, NeedsNoPassword: true };
 
     public string? Admit(Client client)
     {
-        SetSignedIn(client, !HasPassword);
-        return settings.ProtectedMode.Value && !HasPassword && client.Session is { IsLocal: false } ? ProtectedModeError : null;
+        SignOut(client);
+        return settings.ProtectedMode.Value && users.Default.Rules.NeedsNoPassword && client.Session is { IsLocal: false } ? ProtectedModeError : null;
     }
 
     public Verdict Check(ref Call call)
     {
-        call.Client.MustAuthenticate = HasPassword;
-        if (!HasPassword || call.Command.Has(CommandFlags.NoAuth)) return Verdict.Pass;
+        call.Client.MustAuthenticate = !IsOpenToAll;
+        if (!call.Client.MustAuthenticate || call.Command.Has(CommandFlags.NoAuth)) return Verdict.Pass;
         call.Reply.Error("NOAUTH Authentication required."u8);
         return Verdict.Reject;
     }
@@ -38,7 +49,7 @@ internal sealed class Authentication(SecuritySettings settings) : IConnectionPol
         {
             call.Reply.Error(Errors.Syntax);
         }
-        else if (call.Args.Count == 2 && !HasPassword)
+        else if (call.Args.Count == 2 && users.Default.Rules.NeedsNoPassword)
         {
             call.Reply.Error("ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?"u8);
         }
@@ -48,17 +59,30 @@ internal sealed class Authentication(SecuritySettings settings) : IConnectionPol
         }
     }
 
-    public bool TrySignIn(ref Call call, scoped ReadOnlySpan<byte> user, scoped ReadOnlySpan<byte> password)
+    public bool TrySignIn(ref Call call, scoped ReadOnlySpan<byte> userName, scoped ReadOnlySpan<byte> password)
     {
-        // Comparing digests takes the same time whatever the lengths are.
-        bool matches = !HasPassword || CryptographicOperations.FixedTimeEquals(SHA256.HashData(password), SHA256.HashData(ByteText.Encode(settings.Password.Value)));
-        if (!matches || !user.SequenceEqual("default"u8)) return call.Fail("WRONGPASS invalid username-password pair or user is disabled."u8);
-        SetSignedIn(call.Client, true);
-        return true;
+        string name = ByteText.Decode(userName);
+        bool? verdict = null;
+        foreach (IAuthenticator authenticator in Authenticators.Items) verdict ??= authenticator.Authenticate(call.Client, name, password);
+
+        User? user = users.Find(name);
+        // The password is hashed for an unknown name too, so that the time taken does not tell which names exist.
+        verdict ??= (user ?? users.Default).Rules.Accepts(password);
+        if (verdict.Value && user is { Rules.IsEnabled: true } && users.TryAssign(call.Client, user))
+        {
+            SetSignedIn(call.Client, true);
+            return true;
+        }
+        log.Add(ref call, DenialReason.Auth, name, call.Args.Text(0));
+        return call.Fail("WRONGPASS invalid username-password pair or user is disabled."u8);
     }
 
-    /// <summary>For RESET.</summary>
-    public void SignOut(Client client) => SetSignedIn(client, !HasPassword);
+    /// <summary>Makes the client the default user, as a new connection is.</summary>
+    public void SignOut(Client client)
+    {
+        users.TryAssign(client, users.Default);
+        SetSignedIn(client, IsOpenToAll);
+    }
 
     private void SetSignedIn(Client client, bool signedIn)
     {

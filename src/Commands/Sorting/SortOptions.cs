@@ -1,3 +1,5 @@
+using Threaded.Commands.Security;
+
 namespace Threaded.Commands.Sorting;
 
 /// <summary>What SORT was asked. Patterns and the destination are argument indexes, with 0 for none.</summary>
@@ -51,6 +53,11 @@ internal sealed class SortOptions
     /// <summary>Refuses a pattern whose keys this client cannot be allowed to reach.</summary>
     private static bool TryAllowPattern(ref Call call, string option, KeyPattern pattern)
     {
+        // As in Redis, every GET pattern counts, even one that names no key.
+        if ((pattern.NamesKeys || option == "GET") && User.Restricting(call.Client) is { } user && !user.Rules.MayReadAnyKey(call.Command, call.Args))
+        {
+            return call.Fail($"ERR {option} option of SORT denied due to insufficient ACL permissions.");
+        }
         if (!pattern.NamesKeys || call.Server.Mode != "cluster") return true;
         return (pattern.HasFixedSlot(out ReadOnlySpan<byte> sample) && HashSlot.Of(sample) == HashSlot.Of(call.Args[1]))
             || call.Fail($"ERR {option} option of SORT denied in Cluster mode when keys formed by the pattern may be in different slots.");

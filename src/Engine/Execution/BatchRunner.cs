@@ -33,7 +33,10 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     protected ServerContext Server { get; } = server;
 
     /// <summary>The request to run next, or the one that is suspended.</summary>
-    protected int NextRequest { get; set; }
+    public int NextRequest { get; protected set; }
+
+    /// <summary>It has all its turns and is inside a command. Other threads may read it as an estimate.</summary>
+    public bool IsExecuting => !_isAdmitted && !Held.IsEmpty;
 
     public sealed override void Run(Carrier carrier)
     {
@@ -92,7 +95,10 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         bool onlyNeedsItsTurn = request.NeedsOneShard && !_isAdmitted && !_waitsToEvict
             && Server.Gates.IsEmpty && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
         if (!onlyNeedsItsTurn || !Server.Actors.TryTakeIdle(this, request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
-        if (!Server.Gates.IsEmpty || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
+        if (!Server.Gates.IsEmpty || !client.Gates.IsEmpty || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard))
+        {
+            return RunInFull(thread, ref call, request, ref clock);
+        }
 
         DeliverPushes();
         clock = Execute(ref call, clock);

@@ -52,7 +52,7 @@ internal sealed class CoreSettings : ISettingGroup
     /// <summary>Files are named relative to it. The process's own working directory never changes, so servers can share a process.</summary>
     public Setting<string> Directory { get; } = new(
         "dir", Environment.CurrentDirectory, "The directory for data files, and the base of relative paths.",
-        (words, current) => ExistingDirectory(Path.Combine(current, words[0])), path => path, Protected);
+        (words, current) => ExistingDirectory(Path.Combine(current, words[0])), path => path, Protected | NotWhileLoading);
 
     /// <summary>The longest string that a command may build.</summary>
     public int MaxStringBytes => (int)Math.Min(ProtoMaxBulkBytes.Value, Array.MaxLength);

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Threaded.Commands.Security;
 
 namespace Threaded.Scripting.Execution;
 
@@ -114,8 +115,7 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     public bool? IsPermitted(Arguments words)
     {
         if (server.Commands.Find(words) is not { } command || !command.Accepts(words.Count)) return null;
-        var call = new Call(command, words, Client, _commandReply, Keyspace, CallOrigin.Script);
-        return Gates.CheckStage(ref call, GateStage.Acl) == Verdict.Pass;
+        return User.Restricting(Client)?.Rules.Check(command, words, Keyspace.ScratchKeys).IsDenied != true;
     }
 
     /// <summary>Ends the script with an error that has been counted already, if it came from a command.</summary>

@@ -1,0 +1,53 @@
+using System.Runtime.InteropServices;
+using Microsoft.Win32.SafeHandles;
+using Threaded.Protocol;
+
+namespace Threaded.Configuration;
+
+/// <summary>Reads and replaces the text files that an operator also edits.</summary>
+internal static partial class ConfigFile
+{
+    /// <summary>Whether <see cref="Read"/> or <see cref="Replace"/> throws this for a file that cannot be used.</summary>
+    public static bool IsFailure(Exception failure) => failure is IOException or UnauthorizedAccessException or InvalidDataException or ArgumentException;
+
+    public static string[] Read(string path) => ConfigText.Lines(File.ReadAllBytes(path));
+
+    /// <summary>
+    /// A crash leaves the old file or the whole new one. A symbolic link and the permissions stay. A file that did not exist is
+    /// for its owner only, since it may hold secrets.
+    /// </summary>
+    public static void Replace(string path, IEnumerable<string> lines)
+    {
+        if (new FileInfo(path).LinkTarget is not null) path = File.ResolveLinkTarget(path, returnFinalTarget: true)!.FullName;
+        string temporary = $"{path}.{Path.GetRandomFileName()}.tmp";
+        var options = new FileStreamOptions { Mode = FileMode.CreateNew, Access = FileAccess.Write, BufferSize = 0 };
+        if (!OperatingSystem.IsWindows()) options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
+        try
+        {
+            using (var file = new FileStream(temporary, options))
+            {
+                file.Write(ByteText.Encode(string.Concat(lines.Select(line => line + "\n"))));
+                if (!OperatingSystem.IsWindows() && File.Exists(path)) File.SetUnixFileMode(file.SafeFileHandle, File.GetUnixFileMode(path));
+                file.Flush(flushToDisk: true);
+            }
+            File.Move(temporary, path, overwrite: true);
+        }
+        finally
+        {
+            if (File.Exists(temporary)) File.Delete(temporary);
+        }
+        if (!OperatingSystem.IsWindows()) SyncDirectory(Path.GetDirectoryName(Path.GetFullPath(path))!);
+    }
+
+    private static void SyncDirectory(string path)
+    {
+        int descriptor = Open(path, flags: 0);
+        if (descriptor < 0) throw new IOException($"Can't sync '{path}': {Marshal.GetLastPInvokeErrorMessage()}");
+        using var directory = new SafeFileHandle(descriptor, ownsHandle: true);
+        RandomAccess.FlushToDisk(directory);
+    }
+
+    // .NET refuses to open a directory.
+    [LibraryImport("libc", EntryPoint = "open", SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int Open(string path, int flags);
+}
