@@ -35,7 +35,6 @@ internal sealed class LocalSession : BatchRunner, IDisposable
         Batch.Buffer = buffer;
         NextRequest = 0;
         position = _builder.Fill(Batch, ref _parser, position, end, Client);
-        _builder.PrefetchRecords();
         return Batch;
     }
 

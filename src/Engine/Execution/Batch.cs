@@ -13,6 +13,9 @@ internal struct Request
     /// <summary>Where the request's bytes end in the batch's buffer.</summary>
     public int EndOffset;
 
+    /// <summary>How many of the batch's <see cref="Batch.Prefetches"/> belong to this request and those before it.</summary>
+    public int KeysSoFar;
+
     /// <summary>Whether the one turn of <see cref="FirstKey"/> is all that it needs.</summary>
     public bool NeedsOneShard;
     public KeyRoute FirstKey;
@@ -28,6 +31,8 @@ internal sealed class Batch : IResettable
     public const int MaxRequests = 128;
 
     private const int MostSlicesWorthPooling = 16 * 1024;
+
+    public KeyPrefetches Prefetches = new();
 
     private Request[] _requests = new Request[16];
 
@@ -59,6 +64,7 @@ internal sealed class Batch : IResettable
     {
         Buffer = [];
         Count = Slices.Count = 0;
+        Prefetches.Clear();
         ProtocolError = null;
         return Slices.Capacity <= MostSlicesWorthPooling;
     }

@@ -10,15 +10,9 @@ namespace Threaded.Engine.Execution;
 /// </summary>
 internal sealed class BatchBuilder(ServerContext server)
 {
-    private const int MaxHints = 256;
-
     private readonly CommandTable _commands = server.Commands;
     private readonly ShardMap _shards = server.Shards;
     private readonly List<KeyUse> _keys = [];
-    private readonly BucketHint[] _hints = new BucketHint[MaxHints];
-
-    /// <summary>Keys whose buckets are on their way.</summary>
-    public int PendingKeys { get; private set; }
 
     /// <summary>Adds the complete requests from <paramref name="position"/> on, and returns where it stopped.</summary>
     public int Fill(Batch batch, ref RequestParser parser, int position, int end, Client client)
@@ -38,34 +32,29 @@ internal sealed class BatchBuilder(ServerContext server)
             }
             if (batch.Slices.Count == firstArgument) continue;
             ref Request request = ref batch.Add(firstArgument, position);
-            Route(ref request, batch.ArgumentsOf(request), client.DatabaseIndex);
+            Route(batch, ref request, client.DatabaseIndex);
+            request.KeysSoFar = batch.Prefetches.Count;
         }
         return position;
     }
 
-    /// <summary>Starts loading the records that the pending buckets point to.</summary>
-    public void PrefetchRecords()
-    {
-        foreach (ref readonly BucketHint hint in _hints.AsSpan(0, PendingKeys)) hint.PrefetchItem();
-        PendingKeys = 0;
-    }
-
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Route(ref Request request, Arguments arguments, int databaseIndex)
+    private void Route(Batch batch, ref Request request, int databaseIndex)
     {
+        Arguments arguments = batch.ArgumentsOf(request);
         Command? command = request.Command = _commands.Find(arguments);
         request.NeedsOneShard = false;
         if (command is null || !command.Accepts(arguments.Count)) return;
         if (command.SoleKeyIndex == 0 || command.Router is not null || command.Gate is not null)
         {
-            RouteAnyKeys(ref request, command, arguments, databaseIndex);
+            RouteAnyKeys(batch, ref request, command, arguments, databaseIndex);
             return;
         }
-        request.FirstKey = RouteKey(arguments, command.SoleKeyIndex, databaseIndex);
+        request.FirstKey = RouteKey(batch, arguments, command.SoleKeyIndex, databaseIndex);
         request.NeedsOneShard = true;
     }
 
-    private void RouteAnyKeys(ref Request request, Command command, Arguments arguments, int databaseIndex)
+    private void RouteAnyKeys(Batch batch, ref Request request, Command command, Arguments arguments, int databaseIndex)
     {
         request.FirstKey = default;
         request.Shards = command.Has(CommandFlags.AllShards) ? server.Actors.All : default;
@@ -74,19 +63,19 @@ internal sealed class BatchBuilder(ServerContext server)
         foreach (KeyUse key in _keys)
         {
             if (key.Flags.HasFlag(KeyFlags.NotKey)) continue;
-            KeyRoute route = RouteKey(arguments, key.Index, databaseIndex);
+            KeyRoute route = RouteKey(batch, arguments, key.Index, databaseIndex);
             request.Shards.Add(route.Shard);
             if (request.FirstKey.Index == 0) request.FirstKey = route;
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private KeyRoute RouteKey(Arguments arguments, int index, int databaseIndex)
+    private KeyRoute RouteKey(Batch batch, Arguments arguments, int index, int databaseIndex)
     {
         ReadOnlySpan<byte> name = arguments[index];
         var route = new KeyRoute(KeyHash.Of(name), index, _shards.IndexOf(name));
         // A SELECT earlier in the batch makes this the wrong database, which only wastes the prefetch.
-        if (PendingKeys < MaxHints) _hints[PendingKeys++] = _shards.All[route.Shard].Databases[databaseIndex].Prefetch(route.Hash);
+        if (!batch.Prefetches.IsFull) batch.Prefetches.Add(_shards.All[route.Shard].Databases[databaseIndex].Prefetch(route.Hash));
         return route;
     }
 }

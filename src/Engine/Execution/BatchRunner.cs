@@ -81,6 +81,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     private Step RunRequest(CommandThread thread, Keyspace keyspace, Batch batch, ref long clock)
     {
         ref Request request = ref batch[NextRequest];
+        batch.Prefetches.LoadAheadOf(request.KeysSoFar);
         Client client = Client;
         Arguments arguments = batch.ArgumentsOf(request);
         if (request.Command is not { } command || !command.Accepts(arguments.Count))

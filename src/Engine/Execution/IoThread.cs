@@ -13,6 +13,7 @@ internal sealed class IoThread : CommandThread
     private readonly WorkerPool? _workers;
     private readonly Queue<NetworkSession> _runnable = new();
     private readonly Queue<NetworkSession> _withReplies = new();
+    private int _scheduledKeys;
 
     public IoThread(ServerContext server, IoLoop loop, WorkerPool? workers) : base(server, loop.Segments)
     {
@@ -29,14 +30,18 @@ internal sealed class IoThread : CommandThread
     public ObjectPool<Batch> Batches { get; } = new DefaultObjectPool<Batch>(new DefaultPooledObjectPolicy<Batch>(), MaxIdleBatches);
 
     /// <summary>Queues a session whose batch is ready. It runs later in this pass.</summary>
-    public void Schedule(NetworkSession session) => _runnable.Enqueue(session);
+    public void Schedule(NetworkSession session)
+    {
+        _runnable.Enqueue(session);
+        _scheduledKeys += session.Batch!.Prefetches.Count;
+    }
 
     /// <summary>Has the session's replies sent at the end of this pass, after every write of the pass is in the journal.</summary>
     public void ScheduleReplies(NetworkSession session) => _withReplies.Enqueue(session);
 
     public void RunIfGroupIsFull()
     {
-        if (Builder.PendingKeys >= KeysPerGroup) RunScheduled();
+        if (_scheduledKeys >= KeysPerGroup) RunScheduled();
     }
 
     /// <summary>Continues a job that has come home from a mailbox. Safe from any thread.</summary>
@@ -50,11 +55,17 @@ internal sealed class IoThread : CommandThread
 
     private void RunScheduled()
     {
-        Builder.PrefetchRecords();
+        _scheduledKeys = 0;
         while (_runnable.TryDequeue(out NetworkSession? session))
         {
-            if (_workers is null) Carry(session);
-            else _workers.Add(session);
+            if (_workers is not null)
+            {
+                _workers.Add(session);
+                continue;
+            }
+            // The next client's first records load while this one runs.
+            if (_runnable.TryPeek(out NetworkSession? next)) next.Batch!.Prefetches.LoadAheadOf(0);
+            Carry(session);
         }
     }
 

@@ -7,33 +7,41 @@ namespace Threaded.Storage.Tables;
 /// <summary>A bucket that is being loaded into the cache, ahead of a look-up. It may be stale, so it only ever feeds prefetches.</summary>
 internal readonly unsafe struct BucketHint
 {
-    private readonly Bucket* _bucket;
+    private const int MaxBucketsSearched = 4;
+
+    private readonly TableSegment _segment;
+    private readonly int _home;
     private readonly byte _tag;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public BucketHint(TableSegment segment, ulong hash)
     {
-        int home = segment.HomeOf(hash);
-        _bucket = segment.Buckets + home;
+        _segment = segment;
+        _home = segment.HomeOf(hash);
         _tag = Bucket.TagOf(hash);
-        HasNextBucket = home + 1 < segment.BucketCount;
-        Prefetch.Line(_bucket);
-        Prefetch.Line(_bucket + 1);
+        Prefetch.Line(segment.Buckets + _home);
+        Prefetch.Line(segment.Buckets + _home + 1);
     }
-
-    private bool HasNextBucket { get; }
 
     /// <summary>Starts loading the item that the look-up will probably find. Call it once the bucket has had time to arrive.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void PrefetchItem()
     {
-        Bucket* bucket = _bucket;
-        if (bucket is null) return;
-        uint matches = bucket->Match(_tag);
-        if (matches == 0 && HasNextBucket) matches = (++bucket)->Match(_tag);
-        if (matches == 0) return;
-        byte* item = bucket->AddressAt(BitOperations.TrailingZeroCount(matches));
-        Prefetch.Line(item);
-        Prefetch.Line(item + 64);
+        if (_tag == 0) return;
+        for (int index = _home, searched = 0; searched < MaxBucketsSearched; searched++, index = _segment.After(index))
+        {
+            Bucket* bucket = _segment.Buckets + index;
+            uint matches = bucket->Match(_tag);
+            if (matches == 0 && bucket->Overflow != 0) continue;
+            for (; matches != 0; matches &= matches - 1)
+            {
+                // Enough for a short key and value, however they lie across cache lines.
+                byte* item = bucket->AddressAt(BitOperations.TrailingZeroCount(matches));
+                Prefetch.Line(item);
+                Prefetch.Line(item + 64);
+                Prefetch.Line(item + 95);
+            }
+            return;
+        }
     }
 }
