@@ -53,7 +53,11 @@ internal sealed unsafe class Allocator
 
         int sizeClass = SizeClasses.For((int)bytes);
         Slab* slab = _available[sizeClass];
-        if (slab is null) slab = Refill(sizeClass);
+        if (slab is null)
+        {
+            if (_heap.Checker is not null) return AllocateChecked(bytes);
+            slab = Refill(sizeClass);
+        }
 
         byte* block = slab->FreeBlocks;
         if (block is not null) slab->FreeBlocks = *(byte**)block;
@@ -156,6 +160,10 @@ internal sealed unsafe class Allocator
         {
             _heap.GiveRun(slab);
         }
+        else if (slab->SizeClass == IBlockChecker.SizeClass)
+        {
+            _heap.Checker!.Free((byte*)block);
+        }
         else
         {
             ref nint inbox = ref *slab->OwnerInbox;
@@ -165,9 +173,16 @@ internal sealed unsafe class Allocator
         }
     }
 
+    private byte* AllocateChecked(long bytes)
+    {
+        _netBytes += bytes = RoundUp(bytes);
+        return _heap.Checker!.Allocate((int)bytes);
+    }
+
     private byte* AllocateLarge(long bytes)
     {
         ArgumentOutOfRangeException.ThrowIfNegative(bytes);
+        if (_heap.Checker is not null && bytes <= IBlockChecker.LargestBytes) return AllocateChecked(bytes);
         bytes = RoundUp(bytes);
         Slab* slab;
         if (bytes > PageHeap.LargestRunBytes)

@@ -42,6 +42,9 @@ internal sealed unsafe class PageHeap : IDisposable
     /// <summary>Bytes in pages that hold a slab or a block.</summary>
     public long ActiveBytes => Volatile.Read(ref _activeBytes);
 
+    /// <summary>Set it before the first allocation.</summary>
+    public IBlockChecker? Checker { get; set; }
+
     public Allocator CreateAllocator()
     {
         lock (_lock)
