@@ -9,6 +9,7 @@ export DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_NOLOGO=1
 needs=(
   redis-server:redis-server
   redis-cli:redis-tools
+  redis-sentinel:redis-sentinel
   node:nodejs
   npm:npm
   rq:python3-rq

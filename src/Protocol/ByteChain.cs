@@ -24,7 +24,7 @@ internal sealed class ByteChain(SegmentPool pool)
     public Span<byte> GetSpan(int minimum)
     {
         Segment? tail = _tail;
-        if (tail is null || Segment.Capacity - tail.End < minimum) tail = AddSegment();
+        if (tail is null || tail.Limit - tail.End < minimum) tail = AddSegment();
         return tail.Bytes.AsSpan(tail.End);
     }
 
@@ -64,6 +64,16 @@ internal sealed class ByteChain(SegmentPool pool)
         Length += source.Length;
         source.Head = source._tail = null;
         source.Length = 0;
+    }
+
+    /// <summary>Appends pinned bytes without copying them. They must not change until the segment has been given back.</summary>
+    public void Borrow(Segment segment, ArraySegment<byte> bytes)
+    {
+        (segment.Bytes, segment.Start, segment.End, segment.Next) = (bytes.Array!, bytes.Offset, bytes.Offset + bytes.Count, null);
+        if (_tail is null) Head = segment;
+        else _tail.Next = segment;
+        _tail = segment;
+        Length += bytes.Count;
     }
 
     public void CopyTo(ByteChain destination)

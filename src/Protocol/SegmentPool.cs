@@ -30,6 +30,11 @@ internal sealed class SegmentPool(int maxIdleSegments = 512)
 
     public void Return(Segment segment)
     {
+        if (segment.GiveBack is { } giveBack)
+        {
+            giveBack(segment);
+            return;
+        }
         bool taken = false;
         _guard.Enter(ref taken);
         if (_idleCount < maxIdleSegments || KeepsAll)

@@ -30,11 +30,9 @@ internal sealed class InertSettings(Services services) : IComponent
         ("notify-keyspace-events", ""),
         ("pidfile", ""),
         ("propagation-error-behavior", "ignore"),
-        ("repl-diskless-sync-delay", "5"),
         ("replica-lazy-flush", "no"),
         ("sanitize-dump-payload", "no"),
         ("set-proc-title", "yes"),
-        ("slave-serve-stale-data", "yes"),
         ("slowlog-log-slower-than", "10000"),
         ("slowlog-max-len", "128"),
         ("timeout", "0"),
@@ -45,8 +43,6 @@ internal sealed class InertSettings(Services services) : IComponent
     [
         ("cluster-enabled", "no"),
         ("tls-port", "0"),
-        ("replicaof", ""),
-        ("slaveof", ""),
     ];
 
     private readonly List<Setting> _withoutEffect = [];

@@ -10,9 +10,9 @@ internal sealed class ShutdownCommand(Shutdown shutdown)
     public void Stop(ref Call call)
     {
         if (!TryReadOptions(ref call, out ShutdownOptions options, out bool aborts)) return;
-        if (aborts) call.Reply.Error("ERR No shutdown in progress."u8);
-        else if (!shutdown.TryNow(call.Keyspace, options)) call.Reply.Error("ERR Errors trying to SHUTDOWN. Check logs."u8);
-        else call.Client.ClosesAfterReply = true;
+        if (!aborts) shutdown.Begin(ref call, options);
+        else if (shutdown.TryAbort()) call.Reply.Ok();
+        else call.Reply.Error("ERR No shutdown in progress."u8);
     }
 
     private static bool TryReadOptions(ref Call call, out ShutdownOptions options, out bool aborts)

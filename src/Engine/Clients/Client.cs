@@ -76,7 +76,10 @@ internal sealed class Client
     public NetworkSession? Session { get; set; }
 
     /// <summary>The peer's address as CLIENT LIST shows it.</summary>
-    public string Address => Session?.RemoteAddress ?? "";
+    public string Address => Session?.RemoteAddress ?? LinkAddress;
+
+    /// <summary>For a client without a session that runs a peer's commands, as a replica's link to its primary does.</summary>
+    public string LinkAddress { get; set; } = "";
 
     public SegmentPool Segments { get; }
 

@@ -3,7 +3,7 @@ using System.Globalization;
 namespace Threaded.Engine.Clients;
 
 /// <summary>A client is closed at <paramref name="HardBytes"/> of unsent output, or after that long above <paramref name="SoftBytes"/>. Zero is no limit.</summary>
-internal sealed record OutputLimit(long HardBytes, long SoftBytes, long SoftSeconds);
+internal readonly record struct OutputLimit(long HardBytes, long SoftBytes, long SoftSeconds);
 
 internal sealed class ClientLimitSettings : ISettingGroup
 {

@@ -13,13 +13,14 @@ internal sealed class LocalSession : BatchRunner, IDisposable
     private RequestParser _parser;
     private bool _hasRunEnded;
 
-    public LocalSession(ServerContext server, ClientRole role) : this(server, role, new ManualResetEventSlim())
+    /// <param name="onNews">Also hears, on any thread, of whatever concerns the client, such as being killed.</param>
+    public LocalSession(ServerContext server, ClientRole role, Action? onNews = null) : this(server, role, new ManualResetEventSlim(), onNews)
     {
     }
 
     // The event is never asked for its handle, so it needs no disposal, and late news does no harm.
-    private LocalSession(ServerContext server, ClientRole role, ManualResetEventSlim news)
-        : base(server, new Client(server, new SegmentPool(maxIdleSegments: 32), news.Set))
+    private LocalSession(ServerContext server, ClientRole role, ManualResetEventSlim news, Action? onNews)
+        : base(server, new Client(server, new SegmentPool(maxIdleSegments: 32), news.Set + onNews))
     {
         _news = news;
         Client.Role = role;

@@ -80,7 +80,10 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     public long UnsentBytes => Connection.Output.Length + _heldBack.Length + _unreleased.Length + Client.Pushes.PendingBytes;
 
     /// <summary>What the output limits apply to. This and the sizes below may be read, as estimates, from any thread.</summary>
-    public long OutputBytes => UnsentBytes + Client.Attachments.OutputBytes;
+    public long OutputBytes => (Client.Role == ClientRole.Replica ? 0 : UnsentBytes) + Client.Attachments.OutputBytes;
+
+    /// <summary>Some replies have yet to reach <see cref="Connection"/>.</summary>
+    public bool HasUnreleasedReplies => !_heldBack.IsEmpty || !_unreleased.IsEmpty;
 
     /// <summary>The requests that are running or yet to run.</summary>
     public long InputBytes => (long)_batchBytes + Math.Max(0, Connection.Input.Length);

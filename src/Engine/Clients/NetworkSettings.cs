@@ -1,3 +1,4 @@
+using System.Net;
 using static Threaded.Configuration.SettingTraits;
 
 namespace Threaded.Engine.Clients;
@@ -12,6 +13,11 @@ internal sealed class NetworkSettings : ISettingGroup
         "bind", ["*", "-::*"], "The addresses to listen on. `*` and `::*` are all IPv4 and all IPv6 ones. One that starts with `-` is skipped if it does not exist.",
         (words, _) => words.Count > MaxBindAddresses ? throw new SettingException("Too many bind addresses specified.") : [.. words.Where(word => word.Length > 0)],
         addresses => string.Join(' ', addresses), ManyWords);
+
+    public Setting<IPAddress?> SourceAddress { get; } = new(
+        "bind-source-addr", null, "The local address of the connections that the server opens to other servers. Empty leaves it to the system.",
+        (words, _) => words[0] == "" ? null : IPAddress.TryParse(words[0], out IPAddress? address) ? address : throw new SettingException("argument must be an IP address"),
+        address => $"{address}");
 
     public Setting<string> UnixSocket { get; } = Declare.Text("unixsocket", "", "The path of a Unix socket to listen on.", Immutable);
 

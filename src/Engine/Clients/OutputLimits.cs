@@ -10,7 +10,18 @@ internal sealed class OutputLimits(ClientLimitSettings settings, ServerLog log) 
 {
     private long _disconnections;
 
-    public OutputLimit Of(Client client) => settings.OutputLimits.Value[(int)client.Class];
+    /// <summary>A replica's limits are never below this. Replication sets it.</summary>
+    public Func<long> LeastReplicaBytes { get; set; } = () => 0;
+
+    public OutputLimit Of(Client client)
+    {
+        OutputLimit limit = settings.OutputLimits.Value[(int)client.Class];
+        if (client.Role != ClientRole.Replica) return limit;
+        long least = LeastReplicaBytes();
+        return limit with { HardBytes = Raise(limit.HardBytes), SoftBytes = Raise(limit.SoftBytes) };
+
+        long Raise(long bytes) => bytes == 0 ? 0 : Math.Max(bytes, least);
+    }
 
     /// <summary>Closes the client, and returns true, if <paramref name="unsentBytes"/> is too much or has been for too long.</summary>
     public bool Enforce(Client client, long unsentBytes)

@@ -30,6 +30,9 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
 
     public Batch? Batch { get; protected set; }
 
+    /// <summary>Hears where each command's bytes end, after it has run and while its turns are still held.</summary>
+    public Action<int>? Executed { get; init; }
+
     protected ServerContext Server { get; } = server;
 
     /// <summary>The request to run next, or the one that is suspended.</summary>
@@ -96,7 +99,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         bool onlyNeedsItsTurn = request.NeedsOneShard && !_isAdmitted && !_waitsToEvict
             && Server.Gates.IsEmpty && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
         if (!onlyNeedsItsTurn || !Server.Actors.TryTakeIdle(this, request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
-        if (!Server.Gates.IsEmpty || !client.Gates.IsEmpty || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard))
+        if (!Server.Gates.IsEmpty || !client.Gates.IsEmpty || client.IsKilled || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard))
         {
             return RunInFull(thread, ref call, request, ref clock);
         }
@@ -187,11 +190,12 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static long Execute(ref Call call, long clock)
+    private long Execute(ref Call call, long clock)
     {
         call.Keyspace.Begin();
         clock = Invocation.RunGuarded(ref call, clock);
         call.Keyspace.End();
+        Executed?.Invoke(Batch![NextRequest].EndOffset);
         return clock;
     }
 

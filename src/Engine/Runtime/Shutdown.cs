@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Threaded.Engine.Runtime;
 
 [Flags]
@@ -24,31 +26,95 @@ internal interface IShutdownStep : IService
     bool TryFinish(Keyspace? keyspace, ShutdownOptions options);
 }
 
+/// <summary>Has a shutdown wait for a while, with writes paused, as replicas that lag do.</summary>
+internal interface IShutdownDelay : IService
+{
+    long LimitMs { get; }
+
+    /// <summary>Nothing is left to wait for. Any thread may ask.</summary>
+    bool IsOver { get; }
+
+    /// <summary>Runs under every turn, just before writes are paused.</summary>
+    void Begin();
+
+    /// <summary>Logs how things stand as the shutdown goes ahead, whether or not it has waited.</summary>
+    void Report();
+}
+
 /// <summary>Decides that the server stops. From then on no command runs, so nothing can be answered and then lost.</summary>
-internal sealed class Shutdown(ServerContext server) : ICommandGate
+internal sealed class Shutdown(ServerContext server) : ICommandGate, IPeriodicTask, IInfoSource
 {
     private readonly TaskCompletionSource _decided = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private StrongBox<ShutdownOptions>? _requested;
+    private volatile Wait? _wait;
+    private SingleTurnAction? _proceed;
 
     public GateStage Stage => GateStage.Stopping;
 
     /// <summary>Completes when the server should be taken down. Long-running work should watch it and give up.</summary>
     public Task Decided => _decided.Task;
 
-    /// <summary>Asks for a shutdown from any thread, as a signal does.</summary>
-    public void Request(ShutdownOptions options) => TurnAction.Post(server, server.Actors.All, keyspace => TryNow(keyspace, options));
+    private static ReadOnlySpan<byte> Failed => "ERR Errors trying to SHUTDOWN. Check logs."u8;
 
-    /// <summary>See <see cref="IShutdownStep.TryFinish"/> for <paramref name="keyspace"/>.</summary>
+    private IShutdownDelay[] Delays => server.Services.All<IShutdownDelay>();
+
+    private bool IsWaitOver => _wait is { } wait && (Environment.TickCount64 >= wait.EndsAtMs || Delays.All(delay => delay.IsOver));
+
+    /// <summary>Asks for a shutdown from any thread, as a signal does. It begins with the next tick.</summary>
+    public void Request(ShutdownOptions options) => Volatile.Write(ref _requested, new(options));
+
+    /// <summary>For SHUTDOWN, under every turn. The client gets an error if the server goes on after all, and otherwise no reply.</summary>
+    public void Begin(ref Call call, ShutdownOptions options)
+    {
+        if (TryWait(call.MayWait ? options : options | ShutdownOptions.Now) is { } wait)
+        {
+            wait.Clients.Add(new Suspension(call.Client));
+            call.Suspend(wait.Clients[^1]);
+        }
+        else if (TryNow(call.Keyspace, options))
+        {
+            call.Client.ClosesAfterReply = true;
+        }
+        else
+        {
+            call.Reply.Error(Failed);
+        }
+    }
+
+    /// <summary>Calls off a shutdown that is requested or waiting. Needs every turn.</summary>
+    public bool TryAbort()
+    {
+        if (Interlocked.Exchange(ref _requested, null) is null && _wait is null) return false;
+        server.Log.Notice("Shutdown manually aborted.");
+        CallOffWait();
+        return true;
+    }
+
+    /// <summary>Waits for nothing. See <see cref="IShutdownStep.TryFinish"/> for <paramref name="keyspace"/>.</summary>
     public bool TryNow(Keyspace? keyspace, ShutdownOptions options)
     {
         if (Decided.IsCompleted) return true;
-        server.Log.Notice("User requested shutdown...");
+        if (_wait is null) server.Log.Notice("User requested shutdown...");
+        foreach (IShutdownDelay delay in Delays) delay.Report();
         if (!server.Services.All<IShutdownStep>().All(step => step.TryFinish(keyspace, options)))
         {
             server.Log.Warning("Errors trying to shut down the server. Check the logs for more information.");
+            if (keyspace is not null) CallOffWait();
             return false;
         }
         StopAdmitting();
         return true;
+    }
+
+    public void Tick()
+    {
+        if (Decided.IsCompleted || (Volatile.Read(ref _requested) is null && !IsWaitOver)) return;
+        (_proceed ??= new SingleTurnAction(server, server.Actors.All, Proceed)).Request();
+    }
+
+    public void WriteInfo(InfoSection section, InfoWriter info)
+    {
+        if (section == InfoSection.Server && _wait is { } wait) info.Add("shutdown_in_milliseconds", Math.Max(0, wait.EndsAtMs - Environment.TickCount64));
     }
 
     /// <summary>Stops without any step, as disposing an embedded server does.</summary>
@@ -64,4 +130,35 @@ internal sealed class Shutdown(ServerContext server) : ICommandGate
         call.Client.ClosesAfterReply = true;
         return Verdict.Handled;
     }
+
+    private void Proceed(Keyspace keyspace)
+    {
+        if (Interlocked.Exchange(ref _requested, null) is { } request && TryWait(request.Value) is null) TryNow(keyspace, request.Value);
+        else if (IsWaitOver) TryNow(keyspace, _wait!.Options);
+    }
+
+    /// <summary>Begins or joins the wait, or returns null if the shutdown can go ahead.</summary>
+    private Wait? TryWait(ShutdownOptions options)
+    {
+        IShutdownDelay[] pending = [.. Delays.Where(delay => delay is { LimitMs: > 0, IsOver: false })];
+        if (options.HasFlag(ShutdownOptions.Now) || pending is []) return null;
+        if (_wait is null)
+        {
+            server.Log.Notice("User requested shutdown...");
+            foreach (IShutdownDelay delay in pending) delay.Begin();
+            server.Services.Get<ClientPause>().Hold(PausePurpose.Shutdown, PauseScope.Writes);
+        }
+        return _wait = new Wait(options, _wait?.EndsAtMs ?? Environment.TickCount64 + pending.Max(delay => delay.LimitMs), _wait?.Clients ?? []);
+    }
+
+    private void CallOffWait()
+    {
+        if (_wait is not { } wait) return;
+        _wait = null;
+        server.Services.Get<ClientPause>().Release(PausePurpose.Shutdown);
+        foreach (Suspension client in wait.Clients) client.TryComplete(reply => reply.Error(Failed));
+    }
+
+    /// <param name="Options">Those of the latest request.</param>
+    private sealed record Wait(ShutdownOptions Options, long EndsAtMs, List<Suspension> Clients);
 }

@@ -17,6 +17,8 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
     /// <summary>Keys that expire before this are left out.</summary>
     public long DropsBeforeMs { get; init; } = long.MinValue;
 
+    public ExpiredKeyHandler? KeyExpired { get; init; }
+
     public void ReadHeader()
     {
         ReadOnlySpan<byte> header = reader.Bytes(RdbFormat.Signature.Length + VersionDigits);
@@ -85,8 +87,10 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
         ReadOnlySpan<byte> name = reader.String(_scratch);
         ulong hash = KeyHash.Of(name);
         int shard = shards.IndexOf(name);
+        bool isExpired = expiresAtMs != Record.NoExpiry && expiresAtMs < DropsBeforeMs;
+        if (isExpired) KeyExpired?.Invoke(result, _databaseIndex, name);
         reader.SkipValue(type);
-        if (expiresAtMs != Record.NoExpiry && expiresAtMs < DropsBeforeMs) result.KeysExpired++;
+        if (isExpired) result.KeysExpired++;
         else reader.Block.KeysByShard[shard].Add(new FramedKey(position, hash, expiresAtMs, idleSeconds, activeTimes, _databaseIndex, type, frequency));
     }
 

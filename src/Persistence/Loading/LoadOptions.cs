@@ -2,6 +2,9 @@ using Threaded.Persistence.Rdb;
 
 namespace Threaded.Persistence.Loading;
 
+/// <summary>Hears, on the loading thread and without turns, of a key that is left out because its time has passed.</summary>
+internal delegate void ExpiredKeyHandler(LoadResult soFar, int databaseIndex, ReadOnlySpan<byte> name);
+
 internal sealed record LoadOptions
 {
     /// <summary>Every turn is held already, by this keyspace, as in DEBUG RELOAD. Otherwise the calling thread must be one that may sleep for turns.</summary>
@@ -9,6 +12,8 @@ internal sealed record LoadOptions
 
     /// <summary>For an AOF's base and for a replica, whose logs say when a key is gone.</summary>
     public bool KeepsExpiredKeys { get; init; }
+
+    public ExpiredKeyHandler? KeyExpired { get; init; }
 
     /// <summary>Loads beside the data, which is replaced in one step if all goes well, and is otherwise untouched.</summary>
     public bool SwapsIn { get; init; }

@@ -58,6 +58,7 @@ internal sealed class RdbLoader(ServerContext server, RdbSettings settings, Enco
         using var scanner = new FileScanner(reader, server.Shards, result)
         {
             DropsBeforeMs = options.KeepsExpiredKeys ? long.MinValue : server.Clock.GetUtcNow().ToUnixTimeMilliseconds(),
+            KeyExpired = options.KeyExpired,
         };
         var delay = new KeyDelay(settings.KeyLoadDelayMicroseconds.Value, options.Cancellation);
 

@@ -21,6 +21,11 @@ internal interface ISnapshotFileAnnotator : IService
 {
     IEnumerable<AuxField> Annotate(Keyspace keyspace);
 
+    /// <summary>At start-up, without turns: see <see cref="ExpiredKeyHandler"/>.</summary>
+    void OnKeyExpired(LoadResult soFar, int databaseIndex, ReadOnlySpan<byte> name)
+    {
+    }
+
     /// <summary>The file has been loaded at start-up.</summary>
     void OnLoaded(Keyspace keyspace, LoadResult result);
 }
@@ -53,7 +58,9 @@ internal sealed class StartupLoader(ServerContext server, FileSystem files, Save
         {
             using DataFile file = files.OpenRead(path);
             state.TotalBytes = file.Length;
-            loader.Load(new DataFileStream(file), new LoadOptions { KeepsExpiredKeys = server.IsReplica, Loaded = Announce });
+            ExpiredKeyHandler? expired = null;
+            foreach (ISnapshotFileAnnotator annotator in server.Services.All<ISnapshotFileAnnotator>()) expired += annotator.OnKeyExpired;
+            loader.Load(new DataFileStream(file), new LoadOptions { KeepsExpiredKeys = server.IsReplica, KeyExpired = expired, Loaded = Announce });
             server.Log.Notice($"DB loaded from disk: {Stopwatch.GetElapsedTime(started).TotalSeconds:F3} seconds");
         }
         catch (FileException failure) when (failure.IsMissing)

@@ -37,6 +37,7 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
             {
                 _followsPrimary = value;
                 _framing.ForgetDatabase();
+                Install();
             }
         }
     }
@@ -129,6 +130,17 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
         }
     }
 
+    /// <summary>Like <see cref="AppendToStream"/>, for a caller that holds no turn and so cannot know that this is still a primary.</summary>
+    public bool TryAppendAsPrimary(ReadOnlySpan<byte> commands, out long endOffset)
+    {
+        lock (_appending)
+        {
+            bool hasStream = !_followsPrimary && _buffer is not null;
+            endOffset = hasStream ? AppendToStream(commands) : _endOffset;
+            return hasStream;
+        }
+    }
+
     public void Flush()
     {
         _aof?.Flush();
@@ -144,5 +156,6 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
         _buffer?.Publish();
     }
 
-    private void Install() => server.Journal = _buffer is null && _aof is null ? null : this;
+    // A replica's buffer takes no effects, so without an AOF none need be recorded.
+    private void Install() => server.Journal = (_buffer is null || _followsPrimary) && _aof is null ? null : this;
 }

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 using Threaded.Persistence.Files;
 using Threaded.Persistence.Loading;
 using Threaded.Persistence.Rdb;
@@ -12,10 +13,14 @@ internal sealed class SnapshotFile(ServerContext server, FileSystem files, SaveS
     // Held to rename a background save's file, so that one that was cancelled cannot replace a newer file.
     private readonly Lock _committing = new();
     private volatile BackgroundSave? _background;
+    private volatile StrongBox<Snapshot?>? _transfer;
 
     public string Path => server.Settings.PathOf(settings.FileName.Value);
 
     public bool IsSavingInBackground => _background is not null;
+
+    /// <summary>The snapshot from <see cref="TryStartTransfer"/>, while it runs.</summary>
+    public Snapshot? Transfer => _transfer?.Value;
 
     public bool CanStartInBackground => !IsSavingInBackground && !snapshots.IsRunning;
 
@@ -40,7 +45,9 @@ internal sealed class SnapshotFile(ServerContext server, FileSystem files, SaveS
     }
 
     /// <summary>Needs <see cref="CanStartInBackground"/>. A failure, now or later, goes to the log and the history.</summary>
-    public void StartInBackground(Keyspace keyspace)
+    /// <param name="deliver">Gets the finished file, open for reading, or null after a failure. It is called once, on any thread.</param>
+    /// <param name="keepsFile">If false, the file is only delivered, and the snapshot file stays as it is.</param>
+    public void StartInBackground(Keyspace keyspace, Action<DataFile?>? deliver = null, bool keepsFile = true)
     {
         history.BackgroundSaveStarted();
         server.Log.Notice($"Background saving started by pid {Environment.ProcessId}");
@@ -52,13 +59,23 @@ internal sealed class SnapshotFile(ServerContext server, FileSystem files, SaveS
         catch (FileException failure)
         {
             Report(failure);
+            deliver?.Invoke(null);
             return;
         }
-        var save = new BackgroundSave(replacement, Path, server.Statistics.Changes, Stopwatch.GetTimestamp());
+        var save = new BackgroundSave(replacement, keepsFile ? Path : null, server.Statistics.Changes, Stopwatch.GetTimestamp(), deliver);
         SnapshotRequest request = RequestFor(keyspace, replacement) with { Finish = () => Commit(save), Ended = failure => End(save, failure) };
         _background = save;
         save.Snapshot = snapshots.TryStart(keyspace, request);
         if (save.Snapshot is null) End(save, new OperationCanceledException());
+    }
+
+    /// <summary>Starts a snapshot that goes to replicas instead of the file, but that INFO shows as a background save, as tools expect.</summary>
+    public Snapshot? TryStartTransfer(Keyspace keyspace, SnapshotRequest request)
+    {
+        StrongBox<Snapshot?> transfer = _transfer = new();
+        transfer.Value = snapshots.TryStart(keyspace, request with { Ended = (_ => _transfer = null) + request.Ended });
+        if (transfer.Value is null) _transfer = null;
+        return transfer.Value;
     }
 
     public void CancelBackground()
@@ -74,7 +91,7 @@ internal sealed class SnapshotFile(ServerContext server, FileSystem files, SaveS
         // Read first, since a save that ends records its outcome before it stops being in progress.
         BackgroundSave? save = _background;
         info.Add("rdb_changes_since_last_save", history.UnsavedChanges);
-        info.Add("rdb_bgsave_in_progress", save is not null);
+        info.Add("rdb_bgsave_in_progress", save is not null || _transfer is not null);
         info.Add("rdb_last_save_time", history.LastSaveUnixSeconds);
         info.Add("rdb_last_bgsave_status", history.HasFailed ? "err" : "ok");
         info.Add("rdb_last_bgsave_time_sec", history.LastDurationSeconds);
@@ -92,6 +109,8 @@ internal sealed class SnapshotFile(ServerContext server, FileSystem files, SaveS
 
     private void Commit(BackgroundSave save)
     {
+        if (save.Deliver is not null) save.Reader = files.OpenRead(save.Replacement.File.Path);
+        if (save.Path is null) return;
         // The long sync comes first, where nobody waits for it.
         save.Replacement.File.Sync();
         lock (_committing)
@@ -108,6 +127,8 @@ internal sealed class SnapshotFile(ServerContext server, FileSystem files, SaveS
         save.Replacement.Dispose();
         history.BackgroundSaveEnded(save.StartedTicks);
         Report(failure is not null && save.IsCancelled ? new OperationCanceledException() : failure);
+        if (failure is not null) save.Reader?.Dispose();
+        save.Deliver?.Invoke(failure is null ? save.Reader : null);
         _background = null;
     }
 
@@ -126,8 +147,10 @@ internal sealed class SnapshotFile(ServerContext server, FileSystem files, SaveS
     private void LogFailure(Exception failure) => server.Log.Warning($"Write error saving DB on disk: {(failure is FileException ? failure.Message : failure)}");
 
     /// <param name="Changes">The server's count of changes when it began.</param>
-    private sealed record BackgroundSave(FileReplacement Replacement, string Path, long Changes, long StartedTicks)
+    private sealed record BackgroundSave(FileReplacement Replacement, string? Path, long Changes, long StartedTicks, Action<DataFile?>? Deliver)
     {
+        public DataFile? Reader { get; set; }
+
         public Snapshot? Snapshot { get; set; }
 
         public bool IsCancelled { get; set; }

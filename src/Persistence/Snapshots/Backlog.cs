@@ -18,6 +18,15 @@ internal sealed class Backlog
 
     public bool IsFull => Bytes >= LimitBytes;
 
+    /// <summary>Writers wait for the sink, or soon will.</summary>
+    public bool IsPressing
+    {
+        get
+        {
+            lock (_lock) return _waiting.Count > 0 || Bytes >= LimitBytes / 2;
+        }
+    }
+
     public void Add(long bytes)
     {
         long total = Interlocked.Add(ref _bytes, bytes);
