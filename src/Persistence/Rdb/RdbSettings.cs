@@ -10,7 +10,7 @@ internal sealed class RdbSettings : ISettingGroup
     public Setting<bool> Checksum { get; } = Declare.YesNo("rdbchecksum", true, "Write a checksum at the end of a snapshot, and verify it on loading.", Immutable);
 
     public Setting<int> KeySaveDelayMicroseconds { get; } = Declare.Integer(
-        "rdb-key-save-delay", 0, int.MinValue, int.MaxValue, "For tests: microseconds to wait after saving each key. -N means one for every N keys.", Hidden);
+        "rdb-key-save-delay", 0, int.MinValue, int.MaxValue, "For tests: microseconds to wait after saving each key. -N means one for every N keys. 0 also frees a running save.", Hidden);
 
     public Setting<int> KeyLoadDelayMicroseconds { get; } = Declare.Integer(
         "key-load-delay", 0, int.MinValue, int.MaxValue, "For tests: microseconds to wait after loading each key. -N means one for every N keys.", Hidden);

@@ -24,7 +24,7 @@ internal sealed class Snapshot : IDisposable
     public Snapshot(Keyspace keyspace, SnapshotRequest request, RdbSettings settings)
     {
         _server = keyspace.Server;
-        _delay = new KeyDelay(settings.KeySaveDelayMicroseconds.Value, _aborted.Token);
+        _delay = new KeyDelay(settings.KeySaveDelayMicroseconds.Value, _aborted.Token, isLifted: () => settings.KeySaveDelayMicroseconds.Value == 0);
         Output = new SnapshotOutput(keyspace, request, settings);
         _taken = Output.NewWriter().Output;
         foreach ((Shard shard, int index) in Output.Parts) _captures.Enqueue(new DatabaseCapture(this, shard, index));
