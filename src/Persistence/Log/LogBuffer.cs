@@ -76,7 +76,13 @@ internal sealed class LogBuffer
     public long Publish()
     {
         long end = _tail.StartOffset + _tailUsed;
+        bool hasGrown = _endOffset < _tail.StartOffset;
         Volatile.Write(ref _endOffset, end);
+        // Only published bytes count as history, so a large write would otherwise stay whole until the next block is added.
+        if (hasGrown)
+        {
+            lock (_chain) Trim();
+        }
         return end;
     }
 
