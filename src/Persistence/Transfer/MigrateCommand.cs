@@ -1,4 +1,5 @@
 using System.Net.Sockets;
+using Threaded.Commands.Security.Tls;
 using static Threaded.Engine.Table.CommandFlags;
 using static Threaded.Engine.Table.KeyFlags;
 
@@ -6,7 +7,7 @@ namespace Threaded.Persistence.Transfer;
 
 /// <summary>MIGRATE keeps its keys' turns until the target has answered, so that no client sees a key in both places or in neither.</summary>
 [CommandGroup("generic", AclCategories.Keyspace)]
-internal sealed class MigrateCommand(MigrationLinks links, DumpCommands dumps)
+internal sealed class MigrateCommand(MigrationLinks links, DumpCommands dumps, TlsService tls)
 {
     private const int SoleKey = 3, FirstOption = 6;
     private const int DefaultTimeoutMs = 1000;
@@ -113,7 +114,7 @@ internal sealed class MigrateCommand(MigrationLinks links, DumpCommands dumps)
         try
         {
             migration.Step = "connecting to the client";
-            link ??= new MigrationLink(host, port, migration.TimeoutMs);
+            link ??= new MigrationLink(host, port, migration.TimeoutMs, tls.ForCluster(host));
             link.SetTimeout(migration.TimeoutMs);
             migration.Step = "writing to target instance";
             if ((refusal = Prepare(ref call, migration, link, requests)) is null)
@@ -130,10 +131,11 @@ internal sealed class MigrateCommand(MigrationLinks links, DumpCommands dumps)
             migration.Error = null;
             return true;
         }
-        catch (SocketException failure)
+        catch (Exception failure) when (MigrationLink.IsFailure(failure))
         {
             migration.Error = $"IOERR error or timeout {migration.Step}";
-            return refusal is not null || migration.Arrived.Count > 0 || failure.SocketErrorCode is SocketError.TimedOut or SocketError.WouldBlock;
+            return refusal is not null || migration.Arrived.Count > 0
+                || failure.GetBaseException() is SocketException { SocketErrorCode: SocketError.TimedOut or SocketError.WouldBlock };
         }
         finally
         {
