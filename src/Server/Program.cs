@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Threaded.Server.Habits;
 
 namespace Threaded.Server;
 
@@ -28,21 +29,44 @@ internal static class Program
                 return 0;
         }
 
-        ServerContext context;
         try
         {
-            context = ServerBuilder.Build(new ServerOptions { Arguments = arguments });
+            var standardInput = new Lazy<byte[]>(ReadStandardInput);
+            ServerContext context = ServerBuilder.Build(new ServerOptions
+            {
+                Arguments = arguments,
+                OpenStandardInput = () => new MemoryStream(standardInput.Value),
+                IsDaemon = Daemon.IsThisProcess,
+                Output = Daemon.IsThisProcess ? TextWriter.Null : null,
+            });
+            bool mustLaunch = context.Services.Get<ProcessSettings>().Daemonize.Value && context.Services.Get<Supervisor>().Kind == Supervision.No && !Daemon.IsThisProcess;
+            return mustLaunch ? Daemon.Launch(arguments, standardInput.IsValueCreated ? standardInput.Value : []) : Serve(context);
         }
         catch (StartupException failure)
         {
             Console.Error.WriteLine(failure.Message);
             return 1;
         }
-        return Serve(context);
+    }
+
+    private static byte[] ReadStandardInput()
+    {
+        using var content = new MemoryStream();
+        using (Stream input = Console.OpenStandardInput()) input.CopyTo(content);
+        return content.ToArray();
     }
 
     private static int Serve(ServerContext context)
     {
+        CrashReport crashReport = context.Services.Get<CrashReport>();
+        PidFile pidFile = context.Services.Get<PidFile>();
+        AppDomain.CurrentDomain.UnhandledException += (_, crash) =>
+        {
+            crashReport.Write(crash.ExceptionObject);
+            pidFile.Dispose();
+        };
+        // Log rotation and closing terminals send it, and Redis ignores it.
+        using var hangUp = PosixSignalRegistration.Create(PosixSignal.SIGHUP, signal => signal.Cancel = true);
         using (var server = new RunningServer(context))
         {
             SignalHandling signals = context.Services.Get<SignalHandling>();
@@ -55,6 +79,7 @@ internal static class Program
             catch (StartupException failure)
             {
                 context.Log.Warning(failure.Message);
+                if (Daemon.IsThisProcess || context.Services.Get<LogSettings>().File.Value.Length > 0) Console.Error.WriteLine(ServerLog.Escape(failure.Message));
                 return 1;
             }
             server.ShutdownDecided.Wait();

@@ -1,3 +1,5 @@
+using Threaded.Server.Habits;
+
 namespace Threaded.Server;
 
 /// <summary>A server's life: starts its threads and components in order, and takes them down again.</summary>
@@ -33,10 +35,17 @@ internal sealed class RunningServer(ServerContext context) : IDisposable
         log.Notice($"Started with PID: {Environment.ProcessId}");
         log.Notice("Server initialized");
 
+        // Only now, so that a second server that finds its port taken leaves the first one's file alone.
+        Context.Services.Get<PidFile>().Write();
+        if (Context.Services.Get<ServerOptions>().IsDaemon) Daemon.Detach();
+        Supervisor supervisor = Context.Services.Get<Supervisor>();
+        supervisor.OnLoading();
+
         StartComponents(StartPhase.Loading);
         if (ShutdownDecided.IsCompleted) return;
         StartComponents(StartPhase.Serving);
         foreach (string kind in listening) log.Notice($"Ready to accept connections {kind}");
+        supervisor.OnReady();
     }
 
     /// <summary>Stops without saving, unless a shutdown has saved already, and frees every thread and byte.</summary>
@@ -44,6 +53,7 @@ internal sealed class RunningServer(ServerContext context) : IDisposable
     {
         if (_isDisposed) return;
         _isDisposed = true;
+        Context.Services.Get<Supervisor>().OnStopping();
         Context.Services.Get<Shutdown>().StopAdmitting();
         if (Context.Threads.Io.Count > 0) WaitForRunningCommands();
         while (_started.TryPop(out IComponent? component)) component.Stop();

@@ -15,6 +15,9 @@ internal sealed record ServerOptions
 
     public bool PicksFreePort { get; init; }
 
+    /// <summary>This is the process that <c>daemonize</c> started, which leaves its terminal once it listens.</summary>
+    public bool IsDaemon { get; init; }
+
     /// <summary>More classes with commands, settings or services.</summary>
     public IReadOnlyList<Type> ExtraTypes { get; init; } = [];
 
