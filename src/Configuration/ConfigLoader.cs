@@ -45,6 +45,7 @@ internal sealed class ConfigLoader(SettingRegistry settings)
         try
         {
             if (directive.Name.Equals("include", StringComparison.OrdinalIgnoreCase) && directive.Words.Count == 1) Include(directive.Words[0]);
+            else if (directive.Name.Contains('.')) settings.Unclaimed.Add(directive);
             else Assign(settings.Find(directive.Name) ?? throw new SettingException("Bad directive or wrong number of arguments"), directive.Words);
         }
         catch (SettingException failure)

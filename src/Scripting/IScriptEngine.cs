@@ -3,7 +3,7 @@ using Threaded.Scripting.Execution;
 namespace Threaded.Scripting;
 
 /// <summary>A language that scripts and function libraries can be written in. Every member may be called from any thread.</summary>
-internal interface IScriptEngine : IService
+internal interface IScriptEngine
 {
     /// <summary>As FUNCTION LIST shows it. A shebang names it in lower case.</summary>
     string Name { get; }

@@ -6,7 +6,12 @@ internal sealed class ScriptEngines(ServerContext server)
     /// <summary>The engine of a script that has no shebang.</summary>
     public const string DefaultName = "lua";
 
-    public IScriptEngine[] All => field ??= server.Services.All<IScriptEngine>();
+    private volatile IScriptEngine[]? _all;
+
+    public IScriptEngine[] All => _all ?? Interlocked.CompareExchange(ref _all, server.Services.All<IScriptEngine>(), null) ?? _all;
+
+    /// <summary>Adds or removes a module's engine, under every turn.</summary>
+    public void Set(IScriptEngine engine, bool present) => _all = present ? [.. All, engine] : Array.FindAll(All, other => other != engine);
 
     public IScriptEngine? Find(string name) => Array.Find(All, engine => engine.Name.Equals(name, StringComparison.OrdinalIgnoreCase));
 }

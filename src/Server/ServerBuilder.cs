@@ -5,7 +5,8 @@ namespace Threaded.Server;
 /// <summary>Puts a server together: finds every setting, service and command, and loads the configuration. It starts nothing.</summary>
 internal static class ServerBuilder
 {
-    private static readonly string[] FeatureAssemblies = ["Threaded.Engine", "Threaded.Commands", "Threaded.Persistence", "Threaded.Replication", "Threaded.Scripting"];
+    private static readonly string[] FeatureAssemblies =
+        ["Threaded.Engine", "Threaded.Commands", "Threaded.Persistence", "Threaded.Replication", "Threaded.Scripting", "Threaded.Modules"];
 
     private static readonly Type[] BuiltInTypes =
     [

@@ -73,6 +73,6 @@ internal sealed class HelloCommand(Authentication authentication)
         reply.Bulk("role"u8);
         reply.Bulk(call.Server.IsReplica ? "replica"u8 : "master"u8);
         reply.Bulk("modules"u8);
-        reply.Array(0);
+        call.Server.Services.Get<ModuleListing>().WriteTo(reply);
     }
 }

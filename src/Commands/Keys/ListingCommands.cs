@@ -42,7 +42,7 @@ internal static class ListingCommands
         foreach (Record record in found)
         {
             if (!options.Matches(record.Key) || ExpireIfDue(ref call, record)) continue;
-            if (options.TypeIndex != 0 && !Ascii.EqualsIgnoreCase(call.Args[options.TypeIndex], record.Operations.TypeName)) continue;
+            if (options.TypeIndex != 0 && !Ascii.EqualsIgnoreCase(call.Args[options.TypeIndex], record.Operations.TypeName(record))) continue;
             call.Reply.Bulk(record.Key);
             count++;
         }

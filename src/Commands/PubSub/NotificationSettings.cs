@@ -4,7 +4,7 @@ namespace Threaded.Commands.PubSub;
 /// <param name="Letters">In the one spelling that CONFIG GET shows.</param>
 internal sealed record NotificationChoice(string Letters, EventClass Classes, bool ByKey, bool ByEvent)
 {
-    /// <summary>What "A" stands for. "d" is for modules' events, which have no class.</summary>
+    /// <summary>What "A" stands for.</summary>
     private const string Usual = "g$lshzxetd";
     private const string InOrder = Usual + "nKEm";
 
@@ -28,6 +28,7 @@ internal sealed record NotificationChoice(string Letters, EventClass Classes, bo
         'x' => EventClass.Expired,
         'e' => EventClass.Evicted,
         't' => EventClass.Stream,
+        'd' => EventClass.Module,
         'n' => EventClass.New,
         'm' => EventClass.KeyMiss,
         _ => EventClass.None,

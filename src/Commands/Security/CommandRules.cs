@@ -54,7 +54,13 @@ internal sealed class CommandRules
 
     private static AclException Unknown() => new("Unknown command or category name in ACL");
 
-    private bool[] Tabulate() => [.. _table.All.Select(command => Judge(command, []))];
+    private bool[] Tabulate()
+    {
+        IReadOnlyList<Command> commands = _table.All;
+        bool[] isAllowed = new bool[commands[^1].Id + 1];
+        foreach (Command command in commands) isAllowed[command.Id] = Judge(command, []);
+        return isAllowed;
+    }
 
     private bool Judge(Command command, ReadOnlySpan<byte> firstArgument)
     {

@@ -16,6 +16,7 @@ internal enum EventClass
     Stream = 1 << 8,
     KeyMiss = 1 << 9,
     New = 1 << 10,
+    Module = 1 << 11,
 }
 
 /// <summary>What happened to a key, under its keyspace-notification name. Each command family declares its own.</summary>

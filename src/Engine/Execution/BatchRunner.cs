@@ -89,6 +89,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         Arguments arguments = batch.ArgumentsOf(request);
         if (request.Command is not { } command || !command.Accepts(arguments.Count))
         {
+            if (request.Command is null && Server.Commands.Find(arguments) is { } added) return RunAdded(thread, keyspace, batch, added, ref clock);
             RejectMalformed(keyspace, request.Command, arguments);
             return Step.Done;
         }
@@ -115,6 +116,15 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     {
         _waitsToEvict = _memory.IsFallingBehind(_memory.Enforce(keyspace));
         return Stopwatch.GetTimestamp();
+    }
+
+    /// <summary>For a command that a module has added since the batch was parsed and routed.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private Step RunAdded(CommandThread thread, Keyspace keyspace, Batch batch, Command command, ref long clock)
+    {
+        ref Request request = ref batch[NextRequest];
+        (request.Command, request.FirstKey, request.Shards) = (command, default, Server.Actors.All);
+        return RunRequest(thread, keyspace, batch, ref clock);
     }
 
     private Step RunInFull(CommandThread thread, ref Call call, in Request request, ref long clock)

@@ -36,7 +36,7 @@ internal sealed class Command
             ? only.Index : 0;
     }
 
-    /// <summary>Dense from zero, for arrays and bit sets of commands.</summary>
+    /// <summary>Counts up from zero, for arrays and bit sets of commands. Those must cope with higher IDs, which modules add.</summary>
     public int Id { get; }
 
     public CommandAttribute Declaration { get; }

@@ -9,12 +9,15 @@ internal sealed class CommandTable
     private const BindingFlags AnyMethod = BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.Static | BindingFlags.Instance | BindingFlags.DeclaredOnly;
     private const int LongestQuote = 128;
 
-    private readonly List<Command> _all = [];
+    private volatile Command[] _all = [];
+
+    // An ID is never used again, so no command can inherit an unloaded one's statistics or permissions.
+    private int _nextId;
 
     /// <summary>The top-level commands under the names that clients call them by.</summary>
     public CommandIndex Index { get; } = new(bucketBits: 10);
 
-    /// <summary>Commands and subcommands, by <see cref="Command.Id"/>.</summary>
+    /// <summary>Commands and subcommands, in the order of their IDs, which have gaps once a module is unloaded.</summary>
     public IReadOnlyList<Command> All => _all;
 
     /// <summary>Finds the command or subcommand that the arguments name, without checking its arity.</summary>
@@ -26,7 +29,7 @@ internal sealed class CommandTable
     }
 
     /// <summary>Finds by declared name, such as "get" or "config|get", whatever the command has been renamed to.</summary>
-    public Command? FindByName(string name) => _all.Find(command => command.Name.Equals(name, StringComparison.OrdinalIgnoreCase));
+    public Command? FindByName(string name) => Array.Find(_all, command => command.Name.Equals(name, StringComparison.OrdinalIgnoreCase));
 
     /// <summary>The error for arguments that <see cref="Find"/> did not recognise.</summary>
     public string DescribeUnknown(Arguments arguments)
@@ -43,30 +46,80 @@ internal sealed class CommandTable
     /// <summary>Adds the commands declared in the types that have a <see cref="CommandGroupAttribute"/>.</summary>
     public void AddDeclared(IEnumerable<Type> types, Services services)
     {
-        List<(CommandAttribute Declaration, CommandGroupAttribute Group, MethodInfo Method)> found = [];
+        List<CommandDefinition> found = [];
         foreach (Type type in types)
         {
             if (type.GetCustomAttribute<CommandGroupAttribute>(inherit: false) is not { } group) continue;
             foreach (MethodInfo method in type.GetMethods(AnyMethod))
             {
-                foreach (CommandAttribute declaration in method.GetCustomAttributes<CommandAttribute>(inherit: false)) found.Add((declaration, group, method));
+                foreach (CommandAttribute declaration in method.GetCustomAttributes<CommandAttribute>(inherit: false))
+                {
+                    KeyAttribute[] keySpecs = [.. method.GetCustomAttributes<KeyAttribute>(inherit: false)];
+                    found.Add(new CommandDefinition(declaration, group, keySpecs, Bind<CommandHandler>(method, services))
+                    {
+                        KeyFinder = BindSibling<KeyFinder>(method, declaration.KeyFinder, services),
+                        Router = BindSibling<ShardRouter>(method, declaration.Router, services),
+                        Refiner = BindSibling<CommandRefiner>(method, declaration.Refiner, services),
+                    });
+                }
             }
         }
+        Add(found);
+    }
 
-        // By name, so that a container with a handler of its own comes before its subcommands.
-        foreach ((CommandAttribute declaration, CommandGroupAttribute group, MethodInfo method) in found.OrderBy(entry => entry.Declaration.Name, StringComparer.Ordinal))
+    /// <summary>A name that would keep <see cref="Add"/> from taking all of the definitions, if there is one.</summary>
+    public string? FindConflict(IEnumerable<CommandDefinition> definitions)
+    {
+        var seen = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
+        foreach (CommandDefinition definition in definitions)
         {
-            string[] names = declaration.Name.Split(' ');
-            Command? parent = names.Length == 1 ? null : ContainerFor(names[0], declaration.Since, group);
-            KeyAttribute[] keySpecs = [.. method.GetCustomAttributes<KeyAttribute>(inherit: false)];
-            Add(names[^1], new Command(_all.Count, declaration, group, keySpecs, Bind<CommandHandler>(method, services))
-            {
-                Parent = parent,
-                KeyFinder = BindSibling<KeyFinder>(method, declaration.KeyFinder, services),
-                Router = BindSibling<ShardRouter>(method, declaration.Router, services),
-                Refiner = BindSibling<CommandRefiner>(method, declaration.Refiner, services),
-            });
+            string name = definition.Declaration.Name;
+            string[] words = name.Split(' ');
+            if (Index.Find(ByteText.Encode(words[0])) is not null || FindByName(words[0]) is not null) return words[0];
+            if (!seen.Add(name) || words is [_, "HELP"]) return name;
         }
+        return null;
+    }
+
+    /// <summary>Adds commands under new top-level names. Once the server runs, it needs every turn, but readers need none.</summary>
+    public void Add(IEnumerable<CommandDefinition> definitions)
+    {
+        List<Command> added = [];
+        Command? latest = null;
+        // By name, so that subcommands stand together, after their container if that has a handler of its own.
+        foreach (CommandDefinition definition in definitions.OrderBy(definition => definition.Declaration.Name, StringComparer.Ordinal))
+        {
+            string[] names = definition.Declaration.Name.Split(' ');
+            if (names.Length == 1)
+            {
+                latest = Create(definition, parent: null, added);
+                continue;
+            }
+            if (latest?.Declaration.Name != names[0]) latest = Create(ContainerOf(definition, names[0]), parent: null, added);
+            if (latest.Subcommands is null)
+            {
+                latest.Subcommands = new CommandIndex(bucketBits: 5);
+                Create(HelpOf(definition, names[0]), latest, added);
+            }
+            Create(definition, latest, added);
+        }
+
+        // Clients can reach a command only once it is complete.
+        _all = [.. _all, .. added];
+        foreach (Command command in added)
+        {
+            if (command.Parent is null) Index.Add(command.Declaration.Name, command);
+        }
+    }
+
+    /// <summary>Needs every turn. Commands that are parsed or queued already still reach their handlers.</summary>
+    public void RemoveModule(string module)
+    {
+        foreach (Command command in _all)
+        {
+            if (command.Module == module && command.Parent is null) Index.Remove(command);
+        }
+        _all = Array.FindAll(_all, command => command.Module != module);
     }
 
     private static T Bind<T>(MethodInfo method, Services services) where T : Delegate =>
@@ -90,32 +143,38 @@ internal sealed class CommandTable
         }
     }
 
-    private Command ContainerFor(string name, string since, CommandGroupAttribute group)
+    private static CommandDefinition ContainerOf(CommandDefinition subcommand, string name) => new(
+        new CommandAttribute(name) { Arity = -2, Since = subcommand.Declaration.Since, Summary = $"Holds the {name} subcommands." },
+        new CommandGroupAttribute(subcommand.Group.Name), [], Handler: null)
     {
-        Command container = Index.Find(ByteText.Encode(name)) ?? Add(name, new Command(
-            _all.Count,
-            new CommandAttribute(name) { Arity = -2, Since = since, Summary = $"Holds the {name} subcommands." },
-            new CommandGroupAttribute(group.Name),
-            [],
-            handler: null));
-        if (container.Subcommands is not null) return container;
+        Module = subcommand.Module,
+    };
 
-        container.Subcommands = new CommandIndex(bucketBits: 5);
-        var help = new CommandAttribute($"{name} HELP")
+    private static CommandDefinition HelpOf(CommandDefinition subcommand, string name) => new(
+        new CommandAttribute($"{name} HELP")
         {
             Arity = 2,
             Flags = CommandFlags.Loading | CommandFlags.Stale,
-            Since = since,
+            Since = subcommand.Declaration.Since,
             Summary = "Lists the subcommands.",
-        };
-        Add("HELP", new Command(_all.Count, help, group, [], Help) { Parent = container });
-        return container;
-    }
-
-    private Command Add(string name, Command command)
+        },
+        subcommand.Group, [], Help)
     {
-        (command.Parent?.Subcommands ?? Index).Add(name, command);
-        _all.Add(command);
+        Module = subcommand.Module,
+    };
+
+    private Command Create(CommandDefinition definition, Command? parent, List<Command> added)
+    {
+        var command = new Command(_nextId++, definition.Declaration, definition.Group, definition.KeySpecs, definition.Handler)
+        {
+            Parent = parent,
+            KeyFinder = definition.KeyFinder,
+            Router = definition.Router,
+            Refiner = definition.Refiner,
+            Module = definition.Module,
+        };
+        parent?.Subcommands!.Add(definition.Declaration.Name.Split(' ')[1], command);
+        added.Add(command);
         return command;
     }
 }

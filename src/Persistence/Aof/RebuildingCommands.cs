@@ -1,3 +1,4 @@
+using Threaded.Persistence.Rdb;
 using Threaded.Storage.Hashes;
 using Threaded.Storage.Lists;
 using Threaded.Storage.Packed;
@@ -44,7 +45,8 @@ internal sealed class RebuildingCommands(Stream output)
                 AddStream(key, record.As<StreamValue>());
                 break;
             default:
-                throw new NotSupportedException($"A {record.Operations.TypeName} cannot be written as commands.");
+                Write(Start("RESTORE"u8, key).Add(0).Add(DumpPayload.Of(record)));
+                break;
         }
         Write(_words);
         if (record.HasExpiry) Write(Start("PEXPIREAT"u8, key).Add(record.ExpiresAtMs));

@@ -14,6 +14,9 @@ internal sealed class KeyDecoder : IDisposable
 
     public KeyDecoder(ValueLimits limits) => _values = new ValueDecoder(_reader, limits);
 
+    /// <summary>Has a module's value, whose framing the scanner has checked, come out as an empty string. Only the module could check more.</summary>
+    public bool SkipsModuleValues { get; init; }
+
     /// <inheritdoc cref="RdbReader.Attach"/>
     public void Attach(NativeBuffer buffer, long length, long origin) => _reader.Attach(buffer, length, origin);
 
@@ -24,6 +27,7 @@ internal sealed class KeyDecoder : IDisposable
         ReadOnlySpan<byte> name = _reader.String(_name);
         existing = database.Keys.Find(name, key.Hash);
         if (existing.Exists && !allowsRepeat) throw _reader.Damage($"RDB has duplicated key {Quote(name)} in DB {key.DatabaseIndex}");
+        if (SkipsModuleValues && key.Type == RdbType.Module) return Record.NewString(allocator, name, 0, key.ExpiresAtMs);
         _values.ActiveTimes = key.ActiveTimes;
         try
         {

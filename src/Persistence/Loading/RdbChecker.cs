@@ -20,7 +20,7 @@ internal static class RdbChecker
         using Block first = new(1), second = new(1);
         var reader = new BlockReader(source, first, ReadBytes, _ => { });
         using var scanner = new FileScanner(reader, shards, result);
-        using var decoder = new KeyDecoder(new Services().Get<EncodingSettings>().Limits);
+        using var decoder = new KeyDecoder(new Services().Get<EncodingSettings>().Limits) { SkipsModuleValues = true };
 
         scanner.ReadHeader();
         while (scanner.TryReadKey())

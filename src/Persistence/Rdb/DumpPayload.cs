@@ -34,6 +34,14 @@ internal static class DumpPayload
         Seal(writer, version);
     }
 
+    /// <summary>A whole payload for one key's value.</summary>
+    public static byte[] Of(Record record)
+    {
+        var writer = new RdbWriter(new SegmentPool(), compresses: true);
+        WriteValue(writer, record);
+        return writer.Output.ToArray();
+    }
+
     /// <summary>A whole payload for the source code of function libraries.</summary>
     public static byte[] OfFunctions(IEnumerable<byte[]> sources, bool compresses)
     {

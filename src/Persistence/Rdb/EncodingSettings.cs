@@ -6,7 +6,7 @@ using Threaded.Commands.SortedSets;
 namespace Threaded.Persistence.Rdb;
 
 /// <summary>Gathers the settings that decide which encoding a loaded value gets.</summary>
-internal sealed class EncodingSettings(ListSettings lists, SetSettings sets, SortedSetSettings sortedSets, HashSettings hashes)
+internal sealed class EncodingSettings(ListSettings lists, SetSettings sets, SortedSetSettings sortedSets, HashSettings hashes, ModuleTypes modules)
 {
-    public ValueLimits Limits => new(lists.Limits, sets.Limits, sortedSets.Limits, hashes.Limits);
+    public ValueLimits Limits => new(lists.Limits, sets.Limits, sortedSets.Limits, hashes.Limits, modules);
 }

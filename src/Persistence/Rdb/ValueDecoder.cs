@@ -8,8 +8,8 @@ using Threaded.Storage.Streams;
 
 namespace Threaded.Persistence.Rdb;
 
-/// <summary>How large each kind of value may be in its compact encoding.</summary>
-internal readonly record struct ValueLimits(ListLimits List, SetLimits Set, SortedSetLimits SortedSet, HashLimits Hash);
+/// <summary>How large each kind of value may be in its compact encoding, and which module types there are.</summary>
+internal readonly record struct ValueLimits(ListLimits List, SetLimits Set, SortedSetLimits SortedSet, HashLimits Hash, ModuleTypes? Modules = null);
 
 /// <summary>Builds values from untrusted RDB bytes, checking all of them. After an <see cref="RdbException"/> nothing stays allocated.</summary>
 internal sealed class ValueDecoder(RdbReader reader, ValueLimits limits) : IDisposable
@@ -45,6 +45,7 @@ internal sealed class ValueDecoder(RdbReader reader, ValueLimits limits) : IDisp
                 Build<HashValue>(type, key, expiresAtMs, static (decoder, type, ref hash) => decoder.ReadHash(type, ref hash)),
             RdbType.Stream or RdbType.StreamWithCounters or RdbType.StreamWithActiveTimes =>
                 Build<StreamValue>(type, key, expiresAtMs, static (decoder, type, ref stream) => decoder.ReadStream(type, ref stream)),
+            RdbType.Module => Build<ModuleValue>(type, key, expiresAtMs, static (decoder, _, ref value) => value = decoder.ReadModuleValue()),
             _ => throw reader.Unreadable(type),
         };
     }
@@ -206,6 +207,8 @@ internal sealed class ValueDecoder(RdbReader reader, ValueLimits limits) : IDisp
             Require(hash.Set(_allocator, reader.String(_first), reader.String(_second), fitting, expiry), "Duplicate hash fields detected");
         }
     }
+
+    private ModuleValue ReadModuleValue() => ModuleEncoding.Read(reader, _allocator, _first, limits.Modules);
 
     private void ReadStream(RdbType type, ref StreamValue stream) => new StreamDecoder(reader, _allocator, _first, type, ActiveTimes).Read(ref stream);
 }

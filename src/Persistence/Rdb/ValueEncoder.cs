@@ -24,6 +24,7 @@ internal static class ValueEncoder
         ValueKind.Set => record.As<SetValue>().Encoding == SetEncoding.Intset ? RdbType.SetIntset : RdbType.Set,
         ValueKind.SortedSet => record.As<SortedSetValue>().IsPacked ? RdbType.SortedSetListpack : RdbType.SortedSet,
         ValueKind.Stream => RdbType.StreamWithCounters,
+        ValueKind.Module => RdbType.Module,
         _ => record.As<HashValue>() switch
         {
             { Encoding: HashEncoding.Pairs } => RdbType.HashListpack,
@@ -42,6 +43,7 @@ internal static class ValueEncoder
         RdbType.StreamWithCounters when StreamEncoder.HasOwnActiveTimes(record.As<StreamValue>()) => (RdbType.StreamWithActiveTimes, RdbFormat.ActiveTimesVersion),
         RdbType.StreamWithCounters => (RdbType.StreamWithCounters, RdbFormat.PortableVersion),
         (RdbType.ExpiringHash or RdbType.ExpiringHashListpack) and var type => (type, RdbFormat.LatestVersion),
+        RdbType.Module => (RdbType.Module, ModuleEncoding.FirstRdbVersion),
         var type => (type, RdbFormat.OldestDumpVersion),
     };
 
@@ -122,6 +124,8 @@ internal static class ValueEncoder
                 return null;
             case RdbType.Hash or RdbType.ExpiringHash:
                 return Fields(writer, record.As<HashValue>());
+            case RdbType.Module:
+                return ModuleEncoding.Parts(writer, record.As<ModuleValue>());
             default:
                 return StreamEncoder.Parts(writer, record.As<StreamValue>(), type);
         }

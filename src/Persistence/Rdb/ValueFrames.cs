@@ -7,7 +7,7 @@ internal static class ValueFrames
 {
     public static RdbException Unreadable(this RdbReader reader, RdbType type) => reader.Damage(type switch
     {
-        RdbType.Module or RdbType.PrereleaseModule or RdbType.ModuleAux => "The data belongs to a Redis module, which Threaded cannot load",
+        RdbType.PrereleaseModule or RdbType.ModuleAux => "The data belongs to a Redis module, which Threaded cannot load",
         RdbType.PrereleaseFunction => "The data holds functions in the format of Redis 7.0's release candidates, which Threaded cannot load",
         _ => $"Unknown RDB encoding type {(byte)type}",
     });
@@ -45,6 +45,9 @@ internal static class ValueFrames
                 break;
             case RdbType.Stream or RdbType.StreamWithCounters or RdbType.StreamWithActiveTimes:
                 SkipStream(reader, type);
+                break;
+            case RdbType.Module:
+                ModuleEncoding.Skip(reader);
                 break;
             default:
                 throw reader.Unreadable(type);

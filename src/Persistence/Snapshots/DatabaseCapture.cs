@@ -61,7 +61,7 @@ internal sealed class DatabaseCapture : IDatabaseSnapshot
             _backlogBytes += _writer.Output.Length - length;
             _snapshot.Backlog.Add(_writer.Output.Length - length);
         }
-        catch (OutOfMemoryException failure)
+        catch (Exception failure) when (failure is OutOfMemoryException or IOException)
         {
             _snapshot.Abort(failure);
         }

@@ -40,7 +40,7 @@ internal struct Digest
 
     public void AddValue(Record record)
     {
-        Chain(record.Kind == ValueKind.Stream ? 6 : (int)record.Kind);
+        Chain(record.Kind switch { ValueKind.Module => 5, ValueKind.Stream => 6, var kind => (int)kind });
         switch (record.Kind)
         {
             case ValueKind.String:
@@ -58,6 +58,9 @@ internal struct Digest
                 break;
             case ValueKind.Hash:
                 AddFields(record.As<HashValue>());
+                break;
+            case ValueKind.Module:
+                Chain(record.As<ModuleValue>().Save());
                 break;
             default:
                 AddEntries(record.As<StreamValue>());

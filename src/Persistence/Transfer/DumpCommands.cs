@@ -126,6 +126,7 @@ internal sealed class DumpCommands(RdbSettings settings, EncodingSettings encodi
         catch (RdbException damage)
         {
             call.Server.Log.Verbose($"A RESTORE payload was refused: {damage.Message}");
+            if (content is [(byte)RdbType.Module, ..]) return call.Fail($"ERR Bad data format: {damage.Cause}");
         }
         return record.Exists || call.Fail("ERR Bad data format"u8);
     }

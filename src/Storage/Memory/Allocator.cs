@@ -46,6 +46,12 @@ internal sealed unsafe class Allocator
         ? SizeClasses.BytesOf(SizeClasses.For((int)bytes))
         : (bytes + PageHeap.PageBytes - 1) & -PageHeap.PageBytes;
 
+    /// <summary>Counts memory that a value holds outside the heap, or with a negative size, stops counting it.</summary>
+    public void Charge(long bytes)
+    {
+        if (Math.Abs((_netBytes += bytes) - _publishedBytes) > _publishStepBytes) Publish();
+    }
+
     /// <summary>Returns uninitialised memory.</summary>
     public byte* Allocate(long bytes)
     {

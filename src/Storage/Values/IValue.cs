@@ -10,6 +10,7 @@ internal enum ValueKind : byte
     SortedSet,
     Hash,
     Stream,
+    Module,
 }
 
 /// <summary>

@@ -19,12 +19,13 @@ internal abstract class ValueOperations(string typeName)
         new CollectionOperations<SortedSetValue>("zset"),
         new CollectionOperations<HashValue>("hash"),
         new CollectionOperations<StreamValue>("stream"),
+        new ModuleOperations(),
     ];
 
-    /// <summary>What TYPE answers.</summary>
-    public string TypeName { get; } = typeName;
-
     public static ValueOperations Of(ValueKind kind) => ByKind[(int)kind];
+
+    /// <summary>What TYPE answers.</summary>
+    public virtual string TypeName(Record record) => typeName;
 
     public abstract long Count(Record record);
 
@@ -45,7 +46,12 @@ internal abstract class ValueOperations(string typeName)
     /// <summary>Frees the blocks outside the record.</summary>
     public abstract void Free(Allocator allocator, Record record);
 
-    private sealed class CollectionOperations<T>(string typeName) : ValueOperations(typeName) where T : unmanaged, IValue<T>
+    private sealed class ModuleOperations() : CollectionOperations<ModuleValue>("module")
+    {
+        public override string TypeName(Record record) => record.As<ModuleValue>().Type.Name;
+    }
+
+    private class CollectionOperations<T>(string typeName) : ValueOperations(typeName) where T : unmanaged, IValue<T>
     {
         public override long Count(Record record) => record.As<T>().Count;
 

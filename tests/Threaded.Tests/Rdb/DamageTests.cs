@@ -19,7 +19,7 @@ public sealed class DamageTests : IDisposable
         { "not an RDB file"u8.ToArray(), "Wrong signature" },
         { RdbBytes.File(13, []), "Can't handle RDB format version 13" },
         { [.. RdbBytes.File(10, [])[..^1], 0], "RDB CRC error" },
-        { RdbBytes.File(10, [7, .. Text("k"), 0]), "belongs to a Redis module" },
+        { RdbBytes.File(10, [7, .. Text("k"), 0, 0]), "'AAAAAAAAA' belongs to a module that is not loaded" },
         { RdbBytes.File(10, [247, 0]), "belongs to a Redis module" },
         { RdbBytes.File(10, [99, .. Text("k")]), "Unknown RDB encoding type 99 (at offset 13)" },
         { RdbBytes.File(10, [0xFE, 16]), "has a database 16, but 'databases' is 16" },

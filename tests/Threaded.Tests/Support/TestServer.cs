@@ -21,7 +21,7 @@ internal sealed class TestServer : IDisposable
     {
         _synchronizedLog = TextWriter.Synchronized(_log);
         string[] file = [.. options.Arguments.Take(1).Where(first => !first.StartsWith('-'))];
-        string[] defaults = ["--bind", "127.0.0.1", "--dir", _directory.Path, "--save", "", "--io-threads", "2", "--enable-debug-command", "yes"];
+        string[] defaults = ["--bind", "127.0.0.1", "--dir", _directory.Path, "--save", "", "--io-threads", "2", "--enable-debug-command", "yes", "--enable-module-command", "yes"];
         try
         {
             _server = new RunningServer(ServerBuilder.Build(options with

@@ -4,7 +4,7 @@ using Threaded.Scripting.Lua.Compiler;
 namespace Threaded.Scripting.Lua.Api;
 
 /// <summary>Lua 5.1 as a script engine. As in Redis, scripts and functions have separate interpreters.</summary>
-internal sealed class LuaEngine(ServerLog log, ScriptSettings settings) : IScriptEngine
+internal sealed class LuaEngine(ServerLog log, ScriptSettings settings) : IScriptEngine, IService
 {
     private static readonly ChunkName ScriptChunk = new("@user_script") { IsHeldByHost = true };
     private static readonly ChunkName LibraryChunk = new("@user_function") { IsHeldByHost = true };
