@@ -22,7 +22,8 @@ internal sealed class ScriptCommands(ScriptCache cache, ScriptRunner runner, Bus
     [Key(2, RW | Access | Update, Counted = true)]
     private void Eval(ref Call call)
     {
-        if (TryKeyCount(ref call, out int keyCount) && TryLoad(ref call, 1, pin: false) is { } script) Run(ref call, script, keyCount);
+        if (DebugMode.IsOn(call.Client)) DebugMode.RefuseScript(call.Reply);
+        else if (TryKeyCount(ref call, out int keyCount) && TryLoad(ref call, 1, pin: false) is { } script) Run(ref call, script, keyCount);
     }
 
     [Command("EVAL_RO", Arity = -3, Flags = RunsScript | ReadOnly, Since = "7.0.0", Syntax = $"script {KeysAndArguments}",
@@ -37,7 +38,8 @@ internal sealed class ScriptCommands(ScriptCache cache, ScriptRunner runner, Bus
     {
         int keyCount = 0;
         if (call.Args[1].Length == 40 && !TryKeyCount(ref call, out keyCount)) return;
-        if (cache.FindBySha(call.Args[1]) is { } script) Run(ref call, script, keyCount);
+        if (DebugMode.IsOn(call.Client)) call.Reply.Error("ERR Please use EVAL instead of EVALSHA for debugging"u8);
+        else if (cache.FindBySha(call.Args[1]) is { } script) Run(ref call, script, keyCount);
         else call.Reply.Error("NOSCRIPT No matching script. Please use EVAL."u8);
     }
 
@@ -79,12 +81,17 @@ internal sealed class ScriptCommands(ScriptCache cache, ScriptRunner runner, Bus
     private void Kill(ref Call call) => busy.Kill(ScriptKind.Eval, call.Reply);
 
     [Command("SCRIPT DEBUG", Arity = 3, Flags = NoScript, Since = "3.2.0", Syntax = "YES | SYNC | NO",
-        Summary = "Accepts only NO, as there is no Lua debugger.")]
+        Summary = "There is no Lua debugger, so YES and SYNC make this connection's EVALs refuse to run.")]
     private static void Debug(ref Call call)
     {
-        if (call.Args[2].Is("NO"u8)) call.Reply.Ok();
-        else if (call.Args[2].Is("YES"u8) || call.Args[2].Is("SYNC"u8)) call.Reply.Error("ERR Threaded has no Lua debugger"u8);
-        else call.Reply.Error("ERR Use SCRIPT DEBUG YES/SYNC/NO"u8);
+        bool isOn = call.Args[2].Is("YES"u8) || call.Args[2].Is("SYNC"u8);
+        if (!isOn && !call.Args[2].Is("NO"u8))
+        {
+            call.Reply.Error("ERR Use SCRIPT DEBUG YES/SYNC/NO"u8);
+            return;
+        }
+        DebugMode.Set(call.Client, isOn);
+        call.Reply.Ok();
     }
 
     private static bool TryKeyCount(ref Call call, out int keyCount)

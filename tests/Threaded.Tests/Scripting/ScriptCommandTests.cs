@@ -25,8 +25,16 @@ public sealed class ScriptCommandTests() : ScriptTest
         EVAL "return 1" x => -ERR value is not an integer or out of range
         EVAL_RO "#!lua\nreturn 1" 0 => -ERR Can not execute a script with write flag using *_ro command.
         EVAL_RO "return redis.pcall('del', 'k')" 0 => -ERR Write commands are not allowed from read-only scripts.
-        SCRIPT DEBUG YES => -ERR Threaded has no Lua debugger
+        SCRIPT DEBUG MAYBE => -ERR Use SCRIPT DEBUG YES/SYNC/NO
+        """);
+
+    [Fact]
+    public void A_script_sent_for_debugging_is_not_run() => Client.Expect($"""
+        SCRIPT DEBUG YES => +OK
+        EVAL "return redis.call('incr', 'n')" 0 => [+<error> Threaded has no Lua debugger, so the script was not run.]
+        EVALSHA {ShaOfReturnOne} 0 => -ERR Please use EVAL instead of EVALSHA for debugging
         SCRIPT DEBUG NO => +OK
+        EVAL "return redis.call('incr', 'n')" 0 => :1
         """);
 
     [Fact]
