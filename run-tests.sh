@@ -14,17 +14,33 @@ needs=(
   npm:npm
   rq:python3-rq
 )
+# These are only unpacked, because installing them would enable services that listen on every interface.
+needs_unpacked=(
+  promtool:prometheus
+  prometheus-redis-exporter:prometheus-redis-exporter
+)
+tools=$PWD/artifacts/tools
+export PATH=$PATH:$tools/usr/bin
+
 missing=()
+to_unpack=()
 for need in "${needs[@]}"; do
   command -v "${need%%:*}" >/dev/null || missing+=("${need#*:}")
 done
-if ((${#missing[@]})); then
-  command -v apt-get >/dev/null || { echo "The tests need these packages: ${missing[*]}" >&2; exit 1; }
+for need in "${needs_unpacked[@]}"; do
+  command -v "${need%%:*}" >/dev/null || to_unpack+=("${need#*:}")
+done
+if ((${#missing[@]} + ${#to_unpack[@]})); then
+  command -v apt-get >/dev/null || { echo "The tests need these packages: ${missing[*]} ${to_unpack[*]}" >&2; exit 1; }
   as_root=(env DEBIAN_FRONTEND=noninteractive)
   ((EUID == 0)) || as_root=(sudo "${as_root[@]}")
-  echo "Installing for the tests: ${missing[*]}"
+  echo "Installing for the tests: ${missing[*]} ${to_unpack[*]}"
   "${as_root[@]}" apt-get update -qq
   "${as_root[@]}" apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+  for package in "${to_unpack[@]}"; do
+    mkdir -p "$tools"
+    (cd "$tools" && apt-get download -qq "$package" && dpkg-deb -x "$package"_*.deb . && rm "$package"_*.deb)
+  done
 fi
 
 dotnet test tests/Threaded.Tests -c Release --blame-hang-timeout 5min --blame-hang-dump-type none "$@"

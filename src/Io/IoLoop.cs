@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Diagnostics;
 using System.Net.Sockets;
 using Threaded.Protocol;
 
@@ -35,6 +36,13 @@ internal sealed class IoLoop : IDisposable
     public LoopTimers Timers { get; } = new();
 
     public TrafficCounters Traffic { get; } = new();
+
+    public long Passes { get; private set; }
+
+    /// <summary>The time spent outside the transport, in <see cref="Stopwatch"/> ticks.</summary>
+    public long BusyTicks { get; private set; }
+
+    public long LongestPassTicks { get; set; }
 
     /// <summary>Runs at the end of every pass, to finish work that the handlers gathered.</summary>
     public Action? PassEnding { get; set; }
@@ -89,18 +97,26 @@ internal sealed class IoLoop : IDisposable
         started.SetResult();
         using (Transport)
         {
-            while (!_stopping) RunPass(mayWait: true);
+            while (!_stopping)
+            {
+                long ticks = RunPass(mayWait: true);
+                Passes++;
+                BusyTicks += ticks;
+                if (ticks > LongestPassTicks) LongestPassTicks = ticks;
+            }
             Transport.Poll(0);
         }
     }
 
-    private void RunPass(bool mayWait)
+    /// <summary>Returns the ticks that it took after polling.</summary>
+    private long RunPass(bool mayWait)
     {
         // Announcing sleep before the last look at the queue means that a poster either is seen or sees the announcement.
         mayWait &= _ready.Count == 0;
         if (mayWait) Interlocked.Exchange(ref _sleeping, 1);
         Transport.Poll(mayWait && Volatile.Read(ref _postedCount) == 0 ? Timers.MillisecondsToNext : 0);
         Volatile.Write(ref _sleeping, 0);
+        long started = Stopwatch.GetTimestamp();
 
         // Work added during the pass waits for the next one, so that nothing can starve the sockets.
         for (int count = Volatile.Read(ref _postedCount); count > 0 && _posted.TryDequeue(out Action? work); count--)
@@ -115,5 +131,6 @@ internal sealed class IoLoop : IDisposable
             if (!connection.IsClosed) connection.RaiseActivity();
         }
         PassEnding?.Invoke();
+        return Stopwatch.GetTimestamp() - started;
     }
 }

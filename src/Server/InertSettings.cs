@@ -8,13 +8,6 @@ internal sealed class InertSettings(Services services) : IComponent
 {
     private static readonly (string Name, string Default)[] WithoutEffect =
     [
-        ("active-defrag-cycle-max", "25"),
-        ("active-defrag-cycle-min", "1"),
-        ("active-defrag-ignore-bytes", "104857600"),
-        ("active-defrag-max-scan-fields", "1000"),
-        ("active-defrag-threshold-lower", "10"),
-        ("active-defrag-threshold-upper", "100"),
-        ("activedefrag", "no"),
         ("activerehashing", "yes"),
         ("always-show-logo", "no"),
         ("busy-reply-threshold", "5000"),
@@ -26,15 +19,12 @@ internal sealed class InertSettings(Services services) : IComponent
         ("enable-module-command", "no"),
         ("io-threads-do-reads", "no"),
         ("jemalloc-bg-thread", "yes"),
-        ("latency-tracking", "yes"),
         ("notify-keyspace-events", ""),
         ("pidfile", ""),
         ("propagation-error-behavior", "ignore"),
         ("replica-lazy-flush", "no"),
         ("sanitize-dump-payload", "no"),
         ("set-proc-title", "yes"),
-        ("slowlog-log-slower-than", "10000"),
-        ("slowlog-max-len", "128"),
         ("timeout", "0"),
         ("tracking-table-max-keys", "1000000"),
     ];

@@ -6,6 +6,9 @@ internal abstract class Job
     /// <summary>The turns that this job holds. Only <see cref="ShardActors"/> changes it.</summary>
     public ShardSet Held;
 
+    /// <summary>When it last went into a mailbox.</summary>
+    public long WaitingSinceTicks { get; set; }
+
     /// <summary>Starts or continues the job, which asks again for whichever turns it still lacks.</summary>
     public abstract void Run(Carrier carrier);
 

@@ -21,6 +21,14 @@ internal sealed class ShardActors
     /// <summary>The jobs that hold or await a shard's turn right now.</summary>
     public int ClaimantsOf(int shard) => _turns[shard].Claimants;
 
+    public TurnStatistics StatisticsOf(int shard) => _turns[shard].Statistics;
+
+    /// <summary>Needs every turn.</summary>
+    public void ResetStatistics()
+    {
+        foreach (Turn turn in _turns) turn.ResetStatistics();
+    }
+
     /// <summary>The short way for a job that holds nothing and wants one shard. On failure, use <see cref="TryAcquire"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryTakeIdle(Job job, int shard)

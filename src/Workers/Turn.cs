@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Threading.Channels;
@@ -13,7 +14,11 @@ internal sealed class Turn
 {
     // A client has at most one job, so the number of clients bounds the mailbox.
     private readonly Channel<Job> _mailbox = Channel.CreateUnbounded<Job>();
+    private readonly DurationHistogram _waits = new();
     private PaddedCounter _claimants;
+    private long _waitedTicks;
+
+    public TurnStatistics Statistics => new(_claimants.Releases, _waits, _waitedTicks);
 
     public int Claimants => Volatile.Read(ref _claimants.Value);
 
@@ -23,13 +28,25 @@ internal sealed class Turn
     /// <summary>Joins the mailbox. If the turn fell free meanwhile, returns the job that now holds it, which may be another one.</summary>
     public Job? Wait(Job job)
     {
+        job.WaitingSinceTicks = Stopwatch.GetTimestamp();
         _mailbox.Writer.TryWrite(job);
         return Interlocked.Increment(ref _claimants.Value) == 1 ? Next() : null;
     }
 
     /// <summary>Gives up the turn, and returns the waiting job that now holds it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public Job? Release() => Interlocked.Decrement(ref _claimants.Value) == 0 ? null : Next();
+    public Job? Release()
+    {
+        _claimants.Releases++;
+        return Interlocked.Decrement(ref _claimants.Value) == 0 ? null : Next();
+    }
+
+    /// <summary>For the holder.</summary>
+    public void ResetStatistics()
+    {
+        _claimants.Releases = _waitedTicks = 0;
+        _waits.Clear();
+    }
 
     /// <summary>For the holder, when <see cref="Claimants"/> is above one: takes a job out of the mailbox without the turn.</summary>
     public Job Evict()
@@ -38,12 +55,23 @@ internal sealed class Turn
         return Next();
     }
 
-    private Job Next() => _mailbox.Reader.TryRead(out Job? job) ? job : throw new InvalidOperationException("A counted job is not in the mailbox.");
+    private Job Next()
+    {
+        if (!_mailbox.Reader.TryRead(out Job? job)) throw new InvalidOperationException("A counted job is not in the mailbox.");
+        long ticks = Stopwatch.GetTimestamp() - job.WaitingSinceTicks;
+        _waits.Record(ticks);
+        _waitedTicks += ticks;
+        return job;
+    }
 
     [StructLayout(LayoutKind.Explicit, Size = 128)]
     private struct PaddedCounter
     {
         [FieldOffset(64)]
         public int Value;
+
+        // On the line that the holder has in its cache anyway.
+        [FieldOffset(56)]
+        public long Releases;
     }
 }

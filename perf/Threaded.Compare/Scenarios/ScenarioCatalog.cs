@@ -7,7 +7,8 @@ internal static class ScenarioCatalog
     [
         new GetAndSet(), new StockGetAndSet(), new StockSuite(), new OtherCommands(), new Publish(), new RateLimiterScript(),
         new LatencyAtRest(), new LatencyUnderLoad(), new LatencyDuringSave(),
-        new StringMemory(), new CollectionMemory(), new MemoryDuringSave(), new SaveAndLoad(), new Fsync(),
+        new StringMemory(), new CollectionMemory(), new MemoryDuringSave(), new MemoryAtLimit(), new HitRate(),
+        new SaveAndLoad(), new Fsync(),
         new AofAndReplica(), new ReplicaApply(), new ReplicaBuffers(), new FullSync(),
         new KeyGrowth(), new ThreadScaling(),
     ];

@@ -24,26 +24,23 @@ internal sealed class ControlClient : IDisposable
             throw;
         }
         _stream = new NetworkStream(socket, ownsSocket: true);
-        _reader = new StreamReader(_stream, Encoding.Latin1);
+        _reader = new StreamReader(_stream, Encoding.Latin1, bufferSize: 64 * 1024);
     }
 
     /// <exception cref="CompareException">The reply is an error.</exception>
-    public string? Call(params string[] words)
+    public string? Call(params string[] words) => Pipeline([words])[0];
+
+    /// <summary>Sends the commands together, then reads their replies.</summary>
+    public string?[] Pipeline(IReadOnlyList<string[]> commands)
     {
-        string arguments = string.Concat(words.Select(word => $"${word.Length}\r\n{word}\r\n"));
-        _stream.Write(Encoding.Latin1.GetBytes($"*{words.Length}\r\n{arguments}"));
-
-        // A primary sends empty lines while it prepares its answer to PSYNC.
-        string line = "";
-        while (line == "") line = _reader.ReadLine() ?? throw new CompareException($"The server closed the connection during {words[0]}");
-        if (line.StartsWith('-')) throw new CompareException(line[1..]);
-        if (!line.StartsWith('$')) return line[1..];
-
-        int length = int.Parse(line[1..], CultureInfo.InvariantCulture);
-        if (length < 0) return null;
-        var text = new char[length + 2];
-        _reader.ReadBlock(text);
-        return new string(text, 0, length);
+        var request = new StringBuilder();
+        foreach (string[] words in commands)
+        {
+            request.Append('*').Append(words.Length).Append("\r\n");
+            foreach (string word in words) request.Append('$').Append(word.Length).Append("\r\n").Append(word).Append("\r\n");
+        }
+        _stream.Write(Encoding.Latin1.GetBytes(request.ToString()));
+        return [.. commands.Select(words => ReadReply(words[0]))];
     }
 
     /// <summary>Null if the server has no such field.</summary>
@@ -57,5 +54,20 @@ internal sealed class ControlClient : IDisposable
     {
         _reader.Dispose();
         _stream.Dispose();
+    }
+
+    private string? ReadReply(string command)
+    {
+        // A primary sends empty lines while it prepares its answer to PSYNC.
+        string line = "";
+        while (line == "") line = _reader.ReadLine() ?? throw new CompareException($"The server closed the connection during {command}");
+        if (line.StartsWith('-')) throw new CompareException(line[1..]);
+        if (!line.StartsWith('$')) return line[1..];
+
+        int length = int.Parse(line[1..], CultureInfo.InvariantCulture);
+        if (length < 0) return null;
+        var text = new char[length + 2];
+        _reader.ReadBlock(text);
+        return new string(text, 0, length);
     }
 }

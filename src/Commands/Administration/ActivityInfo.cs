@@ -1,10 +1,9 @@
-using System.Diagnostics;
-using System.Globalization;
+using static Threaded.Workers.DurationHistogram;
 
 namespace Threaded.Commands.Administration;
 
-/// <summary>INFO's Clients, Stats, Commandstats and Errorstats sections.</summary>
-internal sealed class ActivityInfo(ServerContext server, NetworkSettings network, ClientAdmission admission, ActiveExpiry expiry) : IInfoSource
+/// <summary>INFO's Clients, Stats and Errorstats sections.</summary>
+internal sealed class ActivityInfo(ServerContext server, NetworkSettings network, ClientAdmission admission, ActiveExpiry expiry, ActivityMeter meter) : IInfoSource
 {
     public void WriteInfo(InfoSection section, InfoWriter info)
     {
@@ -14,18 +13,13 @@ internal sealed class ActivityInfo(ServerContext server, NetworkSettings network
                 WriteClients(info);
                 break;
             case InfoSection.Stats:
-                WriteStatistics(info, server.Statistics.Total());
-                break;
-            case InfoSection.Commandstats:
-                WriteCommands(info, server.Statistics.Total());
+                WriteStatistics(info);
                 break;
             case InfoSection.Errorstats:
-                foreach ((string code, long count) in server.Statistics.Errors.ByCode()) info.Add($"errorstat_{SafeName(code)}", $"count={count}");
+                foreach ((string code, long count) in server.Statistics.Errors.ByCode()) info.Add($"errorstat_{InfoWriter.SafeName(code)}", $"count={count}");
                 break;
         }
     }
-
-    private static string SafeName(string name) => string.Concat(name.Select(character => "#:\r\n".Contains(character) ? '_' : character));
 
     private void WriteClients(InfoWriter info)
     {
@@ -40,32 +34,41 @@ internal sealed class ActivityInfo(ServerContext server, NetworkSettings network
         info.Add("total_blocking_keys_on_nokey", keys.Count(key => key.Queue.Any(wait => wait.Spec.WakesOnLoss && !wait.HasEnded)));
     }
 
-    private void WriteStatistics(InfoWriter info, ThreadStatistics total)
+    private void WriteStatistics(InfoWriter info)
     {
+        ServerStatistics counts = server.Statistics;
         info.Add("total_connections_received", admission.Accepted);
-        info.Add("total_commands_processed", total.TotalCalls());
+        info.Add("total_commands_processed", counts.Sum(thread => thread.TotalCalls()));
+        WriteTraffic(info, meter.SinceReset.AllLoops, meter.Recent);
         info.Add("rejected_connections", admission.Rejected);
-        info.Add("expired_subkeys", total.ExpiredFields);
-        info.Add("expired_keys", total.ExpiredKeys);
+        info.Add("expired_subkeys", counts.Sum(thread => thread.ExpiredFields));
+        info.Add("expired_keys", counts.Sum(thread => thread.ExpiredKeys));
+        info.Add("expired_stale_perc", expiry.StalePercent, decimals: 2);
         info.Add("expired_time_cap_reached_count", expiry.TimeCapsReached);
         info.Add("expire_cycle_cpu_milliseconds", (long)expiry.TimeSpent.TotalMilliseconds);
-        info.Add("evicted_keys", total.EvictedKeys);
-        info.Add("keyspace_hits", total.KeyspaceHits);
-        info.Add("keyspace_misses", total.KeyspaceMisses);
-        info.Add("total_error_replies", server.Statistics.Errors.Total);
-        info.Add("client_query_buffer_limit_disconnections", total.QueryBufferDisconnections);
+        info.Add("keyspace_hits", counts.Sum(thread => thread.KeyspaceHits));
+        info.Add("keyspace_misses", counts.Sum(thread => thread.KeyspaceMisses));
+        // Snapshots need no fork, and monitoring tools ask for these.
+        info.Add("total_forks", 0);
+        info.Add("latest_fork_usec", 0);
+        info.Add("total_error_replies", counts.Errors.Total);
+        info.Add("client_query_buffer_limit_disconnections", counts.Sum(thread => thread.QueryBufferDisconnections));
     }
 
-    private void WriteCommands(InfoWriter info, ThreadStatistics total)
+    private void WriteTraffic(InfoWriter info, LoopCounts total, Activity recent)
     {
-        foreach (Command command in server.Commands.All)
-        {
-            if (total.Find(command.Id) is not { } counts) continue;
-            long microseconds = (long)(counts.Ticks * 1e6 / Stopwatch.Frequency);
-            double perCall = (double)microseconds / Math.Max(1, counts.Calls);
-            info.Add($"cmdstat_{command.Name}", string.Create(
-                CultureInfo.InvariantCulture,
-                $"calls={counts.Calls},usec={microseconds},usec_per_call={perCall:F2},rejected_calls={counts.Rejected},failed_calls={counts.Failed}"));
-        }
+        LoopCounts lately = recent.AllLoops;
+        info.Add("instantaneous_ops_per_sec", (long)Math.Max(0, recent.PerSecond(recent.Commands)));
+        info.Add("total_net_input_bytes", total.BytesRead);
+        info.Add("total_net_output_bytes", total.BytesWritten);
+        info.Add("instantaneous_input_kbps", recent.PerSecond(lately.BytesRead / 1024.0), decimals: 2);
+        info.Add("instantaneous_output_kbps", recent.PerSecond(lately.BytesWritten / 1024.0), decimals: 2);
+        info.Add("total_reads_processed", total.Reads);
+        info.Add("total_writes_processed", total.Writes);
+        info.Add("eventloop_cycles", total.Passes);
+        info.Add("eventloop_duration_sum", (long)Microseconds(total.BusyTicks));
+        info.Add("eventloop_duration_cmd_sum", (long)Microseconds(server.Statistics.Sum(thread => thread.TotalTicks())));
+        info.Add("instantaneous_eventloop_cycles_per_sec", (long)Math.Ceiling(recent.PerSecond(lately.Passes)));
+        info.Add("instantaneous_eventloop_duration_usec", (long)Microseconds(lately.BusyTicks / Math.Max(1, lately.Passes)));
     }
 }

@@ -24,6 +24,9 @@ internal sealed class ProcessInfo(ServerContext server, SettingRegistry settings
             Environment.ProcessCpuUsage usage = Environment.CpuUsage;
             info.Add("used_cpu_sys", usage.PrivilegedTime.TotalSeconds, decimals: 6);
             info.Add("used_cpu_user", usage.UserTime.TotalSeconds, decimals: 6);
+            // The server starts no child process, and dashboards add these to the two above.
+            info.Add("used_cpu_sys_children", 0, decimals: 6);
+            info.Add("used_cpu_user_children", 0, decimals: 6);
         }
         else if (section == InfoSection.Cluster)
         {
@@ -36,6 +39,7 @@ internal sealed class ProcessInfo(ServerContext server, SettingRegistry settings
         TimeSpan uptime = Stopwatch.GetElapsedTime(_startedTicks);
         info.Add("redis_version", ServerContext.RedisVersion);
         info.Add("threaded_version", ServerContext.ThreadedVersion);
+        info.Add("redis_build_id", typeof(ServerContext).Module.ModuleVersionId.ToString("N")[..16]);
         info.Add("redis_mode", server.Mode);
         info.Add("os", $"{RuntimeInformation.OSDescription} {RuntimeInformation.OSArchitecture}");
         info.Add("arch_bits", 8 * nint.Size);
@@ -49,8 +53,10 @@ internal sealed class ProcessInfo(ServerContext server, SettingRegistry settings
         info.Add("uptime_in_days", (long)uptime.TotalDays);
         info.Add("hz", server.Settings.Hz.Value);
         info.Add("configured_hz", server.Settings.Hz.Value);
+        info.Add("lru_clock", server.AccessClock.Seconds);
         info.Add("executable", Environment.ProcessPath ?? "");
         info.Add("config_file", settings.ConfigFile ?? "");
+        info.Add("io_threads_active", server.Settings.IoThreads.Value > 1);
         info.Add("io_threads", server.Settings.IoThreads.Value);
         info.Add("worker_threads", server.Settings.WorkerThreads.Value);
         info.Add("shards", server.Settings.ShardCount);

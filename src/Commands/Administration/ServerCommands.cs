@@ -22,16 +22,11 @@ internal static class ServerCommands
         for (int index = 1; index < call.Args.Count; index++) names.Add(call.Args.Text(index));
         bool all = names.Contains("all") || names.Contains("everything");
         bool usual = names.Count == 0 || names.Contains("default");
-
-        IInfoSource[] sources = call.Server.Services.All<IInfoSource>();
-        var info = new InfoWriter(call.Keyspace);
-        foreach (InfoSection section in Enum.GetValues<InfoSection>())
+        call.Reply.Verbatim(InfoWriter.Report(call.Keyspace, Enum.GetValues<InfoSection>().Where(section => names.Contains(section.ToString()) || section switch
         {
-            bool isUsual = section is not (InfoSection.Commandstats or InfoSection.Latencystats or InfoSection.Threads);
-            if (!all && !(usual && isUsual) && !names.Contains(section.ToString())) continue;
-            info.StartSection(section == InfoSection.Cpu ? "CPU" : section.ToString());
-            foreach (IInfoSource source in sources) source.WriteInfo(section, info);
-        }
-        call.Reply.Verbatim(info.ToString());
+            InfoSection.Debug => false,
+            InfoSection.Commandstats or InfoSection.Latencystats or InfoSection.Threads => all,
+            _ => all || usual,
+        })));
     }
 }

@@ -45,7 +45,7 @@ internal static class DatabaseCommands
             call.Reply.Error(Errors.Syntax);
             return;
         }
-        bool isStillFreeing = call.Keyspace.Flush(databaseIndex, lazily);
+        bool isStillFreeing = call.Keyspace.Flush(databaseIndex, lazily || call.MayWait);
         call.PropagateAnyway();
         if (databaseIndex is null)
         {

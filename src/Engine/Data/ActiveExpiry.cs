@@ -7,7 +7,7 @@ namespace Threaded.Engine.Data;
 /// Deletes expired keys and fields that nobody asks for. Each cycle samples every database's index in short slices, and
 /// stays with one for as long as a good part of the sample has expired, up to a quarter of the time between cycles.
 /// </summary>
-internal sealed class ActiveExpiry(ServerContext server) : IComponent, IDisposable
+internal sealed class ActiveExpiry(ServerContext server) : IComponent, IResettableStatistics, IDisposable
 {
     private const int KeysPerSlice = 64;
     private const int FieldsPerSlice = 256;
@@ -17,6 +17,8 @@ internal sealed class ActiveExpiry(ServerContext server) : IComponent, IDisposab
     private IFieldExpirer? _fieldExpirer;
     private PeriodicThread? _thread;
     private int _nextShard;
+    private long _sampledInCycle;
+    private long _expiredInCycle;
 
     /// <summary>DEBUG SET-ACTIVE-EXPIRE turns it off.</summary>
     public bool IsEnabled { get; set; } = true;
@@ -25,6 +27,9 @@ internal sealed class ActiveExpiry(ServerContext server) : IComponent, IDisposab
     public long TimeCapsReached { get; private set; }
 
     public TimeSpan TimeSpent { get; private set; }
+
+    /// <summary>A moving average of how much of a sample had expired.</summary>
+    public double StalePercent { get; private set; }
 
     private bool MayRun => IsEnabled && server.ExpiryHolds == ExpiryHolds.None;
 
@@ -38,6 +43,8 @@ internal sealed class ActiveExpiry(ServerContext server) : IComponent, IDisposab
 
     public void Dispose() => _access.Dispose();
 
+    public void ResetStatistics() => (TimeCapsReached, TimeSpent, StalePercent) = (0, TimeSpan.Zero, 0);
+
     private int RunCycle()
     {
         int periodMs = 1000 / server.Settings.Hz.Value;
@@ -46,6 +53,7 @@ internal sealed class ActiveExpiry(ServerContext server) : IComponent, IDisposab
         int effort = server.Settings.ActiveExpireEffort.Value - 1;
         TimeSpan budget = TimeSpan.FromMilliseconds(periodMs * (25 + 2 * effort) / 100.0);
         long started = Stopwatch.GetTimestamp();
+        _sampledInCycle = _expiredInCycle = 0;
         Shard[] shards = server.Shards.All;
         for (int visited = 0; visited < shards.Length; visited++)
         {
@@ -56,6 +64,7 @@ internal sealed class ActiveExpiry(ServerContext server) : IComponent, IDisposab
         }
         TimeSpan spent = Stopwatch.GetElapsedTime(started);
         TimeSpent += spent;
+        StalePercent = double.Lerp(StalePercent, 100.0 * _expiredInCycle / Math.Max(1, _sampledInCycle), 0.05);
         return Math.Max(1, periodMs - (int)spent.TotalMilliseconds);
     }
 
@@ -82,7 +91,10 @@ internal sealed class ActiveExpiry(ServerContext server) : IComponent, IDisposab
         using BackgroundKeyspace.Visit visit = _access.Enter(shard);
         if (!MayRun) return 0;
         visit.Keyspace.Effects.AreIndependent = true;
-        return Math.Max(ExpireKeys(visit.Keyspace, shard, databaseIndex), ExpireFields(visit.Keyspace, shard, databaseIndex));
+        long started = Stopwatch.GetTimestamp();
+        int percent = Math.Max(ExpireKeys(visit.Keyspace, shard, databaseIndex), ExpireFields(visit.Keyspace, shard, databaseIndex));
+        server.Latency.Record("expire-cycle", started);
+        return percent;
     }
 
     private int ExpireKeys(Keyspace keyspace, Shard shard, int databaseIndex)
@@ -96,6 +108,8 @@ internal sealed class ActiveExpiry(ServerContext server) : IComponent, IDisposab
             keyspace.Expire(keyspace.KeyOf(record.Key, KeyHash.Of(record.Key), shard.Index, databaseIndex), record);
             expired++;
         }
+        _sampledInCycle += _sample.Count;
+        _expiredInCycle += expired;
         return 100 * expired / Math.Max(1, _sample.Count);
     }
 

@@ -21,6 +21,7 @@ internal static class Invocation
         long endedTicks = Stopwatch.GetTimestamp();
         // A suspended command is counted once, when it ends.
         if (!call.IsSuspended) statistics.Of(call.Command).Record(endedTicks - startedTicks, failed: call.Reply.ErrorCount != errorsBefore);
+        if (endedTicks - startedTicks >= call.Server.Latency.SlowCommandTicks) call.Server.Latency.OnSlowCommand?.Invoke(ref call, endedTicks - startedTicks);
         foreach (ICommandObserver observer in call.Server.CommandObservers.Items) observer.OnExecuted(ref call, endedTicks - startedTicks);
         return endedTicks;
     }

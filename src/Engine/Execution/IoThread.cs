@@ -13,6 +13,7 @@ internal sealed class IoThread : CommandThread
     private readonly WorkerPool? _workers;
     private readonly Queue<NetworkSession> _runnable = new();
     private readonly Queue<NetworkSession> _withReplies = new();
+    private long _commandsInPass;
     private int _scheduledKeys;
 
     public IoThread(ServerContext server, IoLoop loop, WorkerPool? workers) : base(server, loop.Segments)
@@ -27,6 +28,8 @@ internal sealed class IoThread : CommandThread
 
     public BatchBuilder Builder { get; }
 
+    public long MostCommandsInAPass { get; set; }
+
     public ObjectPool<Batch> Batches { get; } = new DefaultObjectPool<Batch>(new DefaultPooledObjectPolicy<Batch>(), MaxIdleBatches);
 
     /// <summary>Queues a session whose batch is ready. It runs later in this pass.</summary>
@@ -34,6 +37,7 @@ internal sealed class IoThread : CommandThread
     {
         _runnable.Enqueue(session);
         _scheduledKeys += session.Batch!.Prefetches.Count;
+        _commandsInPass += session.Batch.Count;
     }
 
     /// <summary>Has the session's replies sent at the end of this pass, after every write of the pass is in the journal.</summary>
@@ -72,6 +76,8 @@ internal sealed class IoThread : CommandThread
     private void EndPass()
     {
         RunScheduled();
+        if (_commandsInPass > MostCommandsInAPass) MostCommandsInAPass = _commandsInPass;
+        _commandsInPass = 0;
         Server.Journal?.Flush();
         while (_withReplies.TryDequeue(out NetworkSession? session)) session.SendReplies();
     }

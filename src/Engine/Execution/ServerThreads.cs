@@ -13,6 +13,8 @@ internal sealed class ServerThreads(ServerContext server) : IDisposable
 
     public IReadOnlyList<IoThread> Io { get; private set; } = [];
 
+    public IReadOnlyList<CommandThread> Workers => _workers?.Workers ?? [];
+
     public void Start()
     {
         CoreSettings settings = server.Settings;

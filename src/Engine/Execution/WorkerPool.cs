@@ -8,9 +8,13 @@ internal sealed class WorkerPool : IDisposable
 
     public WorkerPool(ServerContext server, int count)
     {
-        _threads = [.. Enumerable.Range(0, count).Select(index => new Thread(new Worker(server, _jobs).Run) { Name = $"worker-{index}", IsBackground = true })];
+        Worker[] workers = [.. Enumerable.Range(0, count).Select(_ => new Worker(server, _jobs))];
+        Workers = workers;
+        _threads = [.. workers.Select((worker, index) => new Thread(worker.Run) { Name = $"worker-{index}", IsBackground = true })];
         foreach (Thread thread in _threads) thread.Start();
     }
+
+    public IReadOnlyList<CommandThread> Workers { get; }
 
     public void Add(Job job) => _jobs.TryAdd(job);
 

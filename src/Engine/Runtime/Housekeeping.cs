@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace Threaded.Engine.Runtime;
 
 /// <summary>Runs every <see cref="IPeriodicTask"/>, <c>hz</c> times a second.</summary>
@@ -8,13 +10,17 @@ internal sealed class Housekeeping(ServerContext server) : IComponent, IDisposab
     /// <summary>DEBUG PAUSE-CRON sets it.</summary>
     public bool IsPaused { get; set; }
 
+    public TimeSpan TimeSpent { get; set; }
+
     public void Start()
     {
         IPeriodicTask[] tasks = server.Services.All<IPeriodicTask>();
         _thread = new PeriodicThread("housekeeping", () =>
         {
+            long started = Stopwatch.GetTimestamp();
             server.AccessClock.Refresh();
             foreach (IPeriodicTask task in IsPaused ? [] : tasks) task.Tick();
+            TimeSpent += Stopwatch.GetElapsedTime(started);
             return 1000 / server.Settings.Hz.Value;
         });
     }

@@ -20,6 +20,7 @@ internal enum InfoSection
     Latencystats,
     Cluster,
     Keyspace,
+    Debug,
 }
 
 /// <summary>Adds a feature's fields to INFO.</summary>
@@ -34,6 +35,22 @@ internal sealed class InfoWriter(Keyspace keyspace)
     private readonly StringBuilder _text = new();
 
     public Keyspace Keyspace { get; } = keyspace;
+
+    /// <summary>The text of some sections. Needs every turn.</summary>
+    public static string Report(Keyspace keyspace, IEnumerable<InfoSection> sections)
+    {
+        IInfoSource[] sources = keyspace.Server.Services.All<IInfoSource>();
+        var info = new InfoWriter(keyspace);
+        foreach (InfoSection section in sections)
+        {
+            info.StartSection(section == InfoSection.Cpu ? "CPU" : section.ToString());
+            foreach (IInfoSource source in sources) source.WriteInfo(section, info);
+        }
+        return info.ToString();
+    }
+
+    /// <summary>Users' text as part of a field's name.</summary>
+    public static string SafeName(string name) => string.Concat(name.Select(character => "#:\r\n".Contains(character) ? '_' : character));
 
     public void StartSection(string title) => _text.Append(_text.Length == 0 ? "# " : "\r\n# ").Append(title).Append("\r\n");
 

@@ -12,6 +12,7 @@ internal sealed class ServerStatistics
     private readonly Lock _lock = new();
     private readonly ThreadStatistics _retired = new();
     private volatile ThreadStatistics[] _threads;
+    private bool _tracksLatency;
 
     public ServerStatistics() => _threads = [_retired];
 
@@ -23,8 +24,22 @@ internal sealed class ServerStatistics
     public ThreadStatistics Register()
     {
         var statistics = new ThreadStatistics();
-        lock (_lock) _threads = [.. _threads, statistics];
+        lock (_lock)
+        {
+            statistics.TrackLatency(_tracksLatency);
+            _threads = [.. _threads, statistics];
+        }
         return statistics;
+    }
+
+    /// <summary>Starts keeping a histogram for each command, or drops them.</summary>
+    public void TrackLatency(bool tracks)
+    {
+        lock (_lock)
+        {
+            _tracksLatency = tracks;
+            foreach (ThreadStatistics thread in _threads) thread.TrackLatency(tracks);
+        }
     }
 
     /// <summary>Folds in the counts of a thread that has ended.</summary>

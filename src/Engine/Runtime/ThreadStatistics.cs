@@ -12,11 +12,15 @@ internal sealed class CommandStatistics
     public long Rejected;
     public long Failed;
 
+    /// <summary>Null while <c>latency-tracking</c> is off.</summary>
+    public DurationHistogram? Durations;
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Record(long ticks, bool failed)
     {
         Calls++;
         Ticks += ticks;
+        Durations?.Record(ticks);
         if (failed) Failed++;
     }
 
@@ -26,6 +30,7 @@ internal sealed class CommandStatistics
         Ticks += other.Ticks;
         Rejected += other.Rejected;
         Failed += other.Failed;
+        if (other.Durations is { } durations) (Durations ??= new()).Add(durations);
     }
 }
 
@@ -42,6 +47,7 @@ internal sealed class ThreadStatistics
     public long QueryBufferDisconnections;
 
     private CommandStatistics?[] _commands = [];
+    private bool _tracksLatency;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public CommandStatistics Of(Command command) => Find(command.Id) ?? Create(command.Id);
@@ -54,6 +60,14 @@ internal sealed class ThreadStatistics
     }
 
     public long TotalCalls() => _commands.Sum(command => command?.Calls ?? 0);
+
+    public long TotalTicks() => _commands.Sum(command => command?.Ticks ?? 0);
+
+    public void TrackLatency(bool tracks)
+    {
+        _tracksLatency = tracks;
+        foreach (CommandStatistics? command in _commands) command?.Durations = tracks ? command.Durations ?? new() : null;
+    }
 
     public void Add(ThreadStatistics other)
     {
@@ -80,7 +94,7 @@ internal sealed class ThreadStatistics
     {
         CommandStatistics?[] commands = _commands;
         if (commandId >= commands.Length) Array.Resize(ref commands, commandId + 1);
-        CommandStatistics created = commands[commandId] = new CommandStatistics();
+        CommandStatistics created = commands[commandId] = new CommandStatistics { Durations = _tracksLatency ? new() : null };
         _commands = commands;
         return created;
     }

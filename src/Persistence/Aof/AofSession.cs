@@ -29,6 +29,7 @@ internal sealed class AofSession : IAofFollower
     private readonly Journal _journal;
     private readonly BioThread _bio;
     private readonly ServerLog _log;
+    private readonly DiskStatistics _disk;
     private readonly Action _syncJob;
     private long _syncedMark;
     private long _syncedOffset = -1;
@@ -42,9 +43,9 @@ internal sealed class AofSession : IAofFollower
     private long _markAtLastFsync;
     private bool _isClosed;
 
-    public AofSession(AofWriter writer, bool hasBase, IAofSessionOwner owner, Journal journal, BioThread bio, ServerLog log)
+    public AofSession(AofWriter writer, bool hasBase, IAofSessionOwner owner, Journal journal, BioThread bio, ServerLog log, DiskStatistics disk)
     {
-        (Writer, _hasBase, _owner, _journal, _bio, _log) = (writer, hasBase, owner, journal, bio, log);
+        (Writer, _hasBase, _owner, _journal, _bio, _log, _disk) = (writer, hasBase, owner, journal, bio, log, disk);
         _syncedMark = _markAtLastFsync = writer.EndMark;
         _syncJob = () =>
         {
@@ -175,7 +176,9 @@ internal sealed class AofSession : IAofFollower
 
     private void Write()
     {
+        long started = Stopwatch.GetTimestamp();
         Writer.Write();
+        _disk.CountWrite(started);
         if (Writer.Failure == _reportedWriteFailure) return;
         lock (_state)
         {
@@ -197,7 +200,11 @@ internal sealed class AofSession : IAofFollower
         Volatile.Write(ref _lastSyncTicks, Stopwatch.GetTimestamp());
         try
         {
-            if (mark != _markAtLastFsync) file.Sync();
+            if (mark != _markAtLastFsync)
+            {
+                file.Sync();
+                _disk.CountFsync(_lastSyncTicks, repliesWaitForIt: _owner.Policy == FsyncPolicy.Always);
+            }
             _markAtLastFsync = mark;
         }
         catch (FileException failure)

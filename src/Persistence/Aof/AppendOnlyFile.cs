@@ -5,7 +5,7 @@ using Threaded.Persistence.Snapshots;
 namespace Threaded.Persistence.Aof;
 
 /// <summary>The open AOF: its session, which file that writes to, and the gate that refuses writes while the disk fails. Changes need every turn.</summary>
-internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings, FileSystem files, Journal journal, SnapshotService snapshots)
+internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings, FileSystem files, Journal journal, SnapshotService snapshots, DiskStatistics disk)
     : IAofSessionOwner, ICommandGate, IDisposable
 {
     private readonly BioThread _bio = new("bio-aof");
@@ -53,7 +53,7 @@ internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings,
     public AofSession Open(AofDirectory directory, DataFile file, AofPart? increment)
     {
         (_directory, Increment) = (directory, increment);
-        var session = new AofSession(new AofWriter(file, journal, settings, server.Clock), hasBase: increment is not null, this, journal, _bio, server.Log);
+        var session = new AofSession(new AofWriter(file, journal, settings, server.Clock), hasBase: increment is not null, this, journal, _bio, server.Log, disk);
         journal.SetAof(_session = session);
         return session;
     }

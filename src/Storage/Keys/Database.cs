@@ -75,6 +75,23 @@ internal sealed class Database(Allocator allocator)
         return moved;
     }
 
+    /// <summary>Moves a record that lies in a draining slab. No snapshot may be running.</summary>
+    public unsafe bool TryRelocate(Record record)
+    {
+        if (!Allocator.ShouldMove(record.Address)) return false;
+        Replace(record, record.CopyShell(allocator, record.Key, record.ExpiresAtMs), KeyHash.Of(record.Key));
+        record.FreeShell(allocator);
+        return true;
+    }
+
+    /// <summary>Moves the tables' segments at a scan's cursor out of draining slabs.</summary>
+    public void RelocateTables(ulong cursor)
+    {
+        _keys.RelocateSegment(allocator, cursor);
+        _expiring.RelocateSegment(allocator, cursor);
+        _withExpiringFields.RelocateSegment(allocator, cursor);
+    }
+
     /// <summary>Brings the index of keys with expiring fields up to date after the value changed.</summary>
     public void RelistFieldExpiry(Record record, ulong hash)
     {

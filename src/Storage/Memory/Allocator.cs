@@ -12,11 +12,14 @@ internal sealed unsafe class Allocator
 {
     private const int CacheLineBytes = 64;
     private const int ReclaimBlocksPerRefill = 256;
+    private const int MaxSlabsRanked = 8 * 1024;
+    private const int DrainingList = SizeClasses.Count;
 
     private readonly PageHeap _heap;
 
-    // Per size class, the slabs that have room.
-    private readonly Slab** _available = (Slab**)NativeMemory.AllocZeroed(SizeClasses.Count, (nuint)sizeof(Slab*));
+    // Per size class, the slabs that have room. After them, the draining slabs of all classes.
+    private readonly Slab** _available = (Slab**)NativeMemory.AllocZeroed(DrainingList + 1, (nuint)sizeof(Slab*));
+    private readonly long[] _slabCounts = new long[SizeClasses.Count];
 
     // A lock-free stack of this allocator's blocks that others have freed, on a cache line of its own.
     private readonly nint* _inbox = (nint*)NativeMemory.AlignedAlloc(CacheLineBytes, CacheLineBytes);
@@ -37,6 +40,13 @@ internal sealed unsafe class Allocator
 
     /// <summary>Whether <see cref="Reclaim"/> has work. Safe to ask from any thread.</summary>
     public bool HasBlocksToReclaim => _reclaiming is not null || Volatile.Read(ref *_inbox) != 0;
+
+    public bool IsDraining => _available[DrainingList] is not null;
+
+    /// <summary>Whether compaction wants the block moved.</summary>
+    public static bool ShouldMove(void* block) => Slab.Of(block)->IsDraining;
+
+    public long SlabCount(int sizeClass) => _slabCounts[sizeClass];
 
     /// <summary>The bytes that may be used at <paramref name="block"/>: at least what was asked for.</summary>
     public static long SizeOf(void* block) => Slab.Of(block)->BlockBytes;
@@ -133,6 +143,43 @@ internal sealed unsafe class Allocator
         }
     }
 
+    /// <summary>Stops allocating from a size class's sparsest slabs: as many as the others have room to take in.</summary>
+    public void DrainSparseSlabs(int sizeClass)
+    {
+        Slab* first = _available[sizeClass];
+        if (first is not null && first->UsedBlocks == 0) Release(first);
+        List<(int UsedBlocks, nint Slab)> ranked = [];
+        long freeBlocks = 0;
+        for (Slab* slab = _available[sizeClass]; slab is not null && ranked.Count < MaxSlabsRanked; slab = slab->Next)
+        {
+            ranked.Add((slab->UsedBlocks, (nint)slab));
+            freeBlocks += slab->Capacity - slab->UsedBlocks;
+        }
+        ranked.Sort();
+        foreach ((_, nint address) in ranked)
+        {
+            if ((freeBlocks -= ((Slab*)address)->Capacity) < 0) break;
+            SetDraining((Slab*)address, true);
+        }
+    }
+
+    /// <summary>Puts up to <paramref name="maxSlabs"/> draining slabs back in use, and returns whether that was all.</summary>
+    public bool TryStopDraining(int maxSlabs)
+    {
+        for (; maxSlabs > 0 && IsDraining; maxSlabs--) SetDraining(_available[DrainingList], false);
+        return !IsDraining;
+    }
+
+    /// <summary>Moves a block if it <see cref="ShouldMove"/>, and returns where it is.</summary>
+    public byte* Relocate(void* block)
+    {
+        if (!ShouldMove(block)) return (byte*)block;
+        byte* moved = Allocate(SizeOf(block));
+        NativeMemory.Copy(block, moved, (nuint)SizeOf(block));
+        Free(block);
+        return moved;
+    }
+
     /// <summary>For the heap, as it is disposed.</summary>
     public void FreeBookkeeping()
     {
@@ -152,8 +199,8 @@ internal sealed unsafe class Allocator
         *(byte**)block = slab->FreeBlocks;
         slab->FreeBlocks = block;
         if (slab->UsedBlocks-- == slab->Capacity) Link(slab);
-        bool onlySlabWithRoom = slab->Next is null && slab->Previous is null;
-        if (slab->UsedBlocks == 0 && !onlySlabWithRoom) Release(slab);
+        // The only slab with room is kept as a spare.
+        if (slab->UsedBlocks == 0 && (slab->Next is not null || slab->Previous is not null || slab->IsDraining)) Release(slab);
     }
 
     private void FreeForeign(Slab* slab, void* block)
@@ -181,7 +228,7 @@ internal sealed unsafe class Allocator
 
     private byte* AllocateChecked(long bytes)
     {
-        _netBytes += bytes = RoundUp(bytes);
+        CountAllocated(bytes = RoundUp(bytes));
         return _heap.Checker!.Allocate((int)bytes);
     }
 
@@ -215,6 +262,7 @@ internal sealed unsafe class Allocator
         slab->SizeClass = (byte)sizeClass;
         slab->BlockBytes = SizeClasses.BytesOf(sizeClass);
         slab->Capacity = (ushort)(slab->PageCount * PageHeap.PageBytes / slab->BlockBytes);
+        _slabCounts[sizeClass]++;
         Link(slab);
         return slab;
     }
@@ -222,28 +270,38 @@ internal sealed unsafe class Allocator
     private void Release(Slab* slab)
     {
         Unlink(slab);
+        _slabCounts[slab->SizeClass]--;
         _heap.GiveRun(slab);
     }
 
+    private void SetDraining(Slab* slab, bool isDraining)
+    {
+        Unlink(slab);
+        slab->IsDraining = isDraining;
+        Link(slab);
+    }
+
+    private ref Slab* ListOf(Slab* slab) => ref _available[slab->IsDraining ? DrainingList : slab->SizeClass];
+
     private void Link(Slab* slab)
     {
-        Slab* first = _available[slab->SizeClass];
+        Slab* first = ListOf(slab);
         // A spare is only ever kept at the head of its list, where ReleaseSpareSlabs looks.
         if (first is not null && first->UsedBlocks == 0)
         {
             Release(first);
-            first = _available[slab->SizeClass];
+            first = ListOf(slab);
         }
         slab->Previous = null;
         slab->Next = first;
         if (first is not null) first->Previous = slab;
-        _available[slab->SizeClass] = slab;
+        ListOf(slab) = slab;
     }
 
     private void Unlink(Slab* slab)
     {
         if (slab->Next is not null) slab->Next->Previous = slab->Previous;
         if (slab->Previous is not null) slab->Previous->Next = slab->Next;
-        else _available[slab->SizeClass] = slab->Next;
+        else ListOf(slab) = slab->Next;
     }
 }

@@ -23,6 +23,9 @@ internal sealed unsafe class Chunk
 
     public Slab* Descriptors { get; }
 
+    /// <summary>Free pages that the system has not been given back yet.</summary>
+    public int IdlePages => _states.AsSpan().Count(Idle) + _states.AsSpan().Count(JustFreed);
+
     /// <summary>Takes the first free run that is long enough, which the caller knows to exist.</summary>
     public Slab* Take(int pages)
     {

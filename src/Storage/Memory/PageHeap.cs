@@ -45,6 +45,15 @@ internal sealed unsafe class PageHeap : IDisposable
     /// <summary>Set it before the first allocation.</summary>
     public IBlockChecker? Checker { get; set; }
 
+    /// <summary><see cref="ActiveBytes"/>, the chunks' descriptors, and the free pages that have not gone back to the system yet.</summary>
+    public long RetainedBytes
+    {
+        get
+        {
+            lock (_lock) return _activeBytes + _chunks.Sum(chunk => 1L + chunk.IdlePages) * PageBytes;
+        }
+    }
+
     public Allocator CreateAllocator()
     {
         lock (_lock)

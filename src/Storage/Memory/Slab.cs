@@ -35,6 +35,9 @@ internal unsafe struct Slab
     public byte PagesAfterFirst;
     public byte SizeClass;
 
+    /// <summary>Its owner allocates nothing from it, and its blocks should move so that it can be released.</summary>
+    public bool IsDraining;
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Slab* Of(void* block)
     {

@@ -197,6 +197,14 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
         return CursorAfter(segment, cursor, segment.BucketCount - 1);
     }
 
+    /// <summary>Moves the segment at a scan's cursor, if it lies in a draining slab.</summary>
+    public void RelocateSegment(Allocator allocator, ulong cursor)
+    {
+        ulong hash = cursor << CursorShift;
+        if (!_directory.IsAllocated || !Allocator.ShouldMove(_directory.SegmentOf(hash).Buckets)) return;
+        _directory.Install(hash, _directory.SegmentOf(hash).Relocate(allocator), _directory.ItemCount(_directory.IndexOf(hash)));
+    }
+
     /// <summary>Starts loading the bucket of <paramref name="hash"/>, and returns the next step. Safe from any thread.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public BucketHint PrefetchBucket(ulong hash) => _directory.TryPeek(hash, out TableSegment segment) ? new BucketHint(segment, hash) : default;

@@ -38,6 +38,9 @@ internal readonly unsafe struct TableSegment
         return new TableSegment(allocator.AllocateZeroed(buckets * Bucket.Bytes), buckets, depth);
     }
 
+    /// <summary>The same segment, out of a draining slab.</summary>
+    public TableSegment Relocate(Allocator allocator) => new(allocator.Relocate(Buckets), BucketCount, Depth);
+
     /// <summary>Grows with the hash, so that buckets stand in hash order whatever the segment's size.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int HomeOf(ulong hash) => (int)((hash << Depth >> (64 - BucketBits)) * (uint)BucketCount >> BucketBits);

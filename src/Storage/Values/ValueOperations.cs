@@ -43,6 +43,14 @@ internal abstract class ValueOperations(string typeName)
     /// <summary>Gives a byte-for-byte copy of a record blocks of its own.</summary>
     public abstract void Unshare(Allocator allocator, Record copy);
 
+    /// <summary>Replaces the blocks outside the record with copies.</summary>
+    public void Rebuild(Allocator allocator, Record record)
+    {
+        Record old = record.CopyShell(allocator, [], Record.NoExpiry);
+        Unshare(allocator, record);
+        old.Free(allocator);
+    }
+
     /// <summary>Frees the blocks outside the record.</summary>
     public abstract void Free(Allocator allocator, Record record);
 

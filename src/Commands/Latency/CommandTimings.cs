@@ -1,0 +1,70 @@
+using System.Globalization;
+
+namespace Threaded.Commands.Latency;
+
+internal sealed class HistogramSettings : ISettingGroup
+{
+    public Setting<bool> TracksLatency { get; } = Declare.YesNo("latency-tracking", true, "Keep a histogram of each command's durations. Turning it off drops them.");
+
+    public Setting<double[]> Percentiles { get; } = new(
+        "latency-tracking-info-percentiles", [50, 99, 99.9], "The percentiles that INFO shows.",
+        (words, _) => words is [""] ? [] : [.. words.Select(ParsePercentile)],
+        percentiles => string.Join(' ', percentiles.Select(Format)), SettingTraits.ManyWords);
+
+    public static string Format(double percentile) => percentile.ToString("0.######", CultureInfo.InvariantCulture);
+
+    private static double ParsePercentile(string word) =>
+        !DoubleText.TryParse(ByteText.Encode(word), out double percentile) ? throw new SettingException("Invalid latency-tracking-info-percentiles parameters")
+        : percentile is < 0 or > 100 ? throw new SettingException("latency-tracking-info-percentiles parameters should sit between 0.0 and 100.0")
+        : percentile;
+}
+
+/// <summary>Each command's counts and durations over all threads, and INFO's Commandstats and Latencystats sections.</summary>
+internal sealed class CommandTimings(ServerContext server, HistogramSettings settings) : IComponent, IInfoSource
+{
+    public StartPhase Phase => StartPhase.Process;
+
+    public void Start()
+    {
+        settings.TracksLatency.OnChange(Apply);
+        Apply();
+
+        void Apply() => server.Statistics.TrackLatency(settings.TracksLatency.Value);
+    }
+
+    /// <summary>By name, for the commands that have been used. DEBUG counts as one command, as it does in Redis.</summary>
+    public SortedDictionary<string, CommandStatistics> Merge()
+    {
+        ThreadStatistics total = server.Statistics.Total();
+        var byName = new SortedDictionary<string, CommandStatistics>(StringComparer.Ordinal);
+        foreach (Command command in server.Commands.All)
+        {
+            if (total.Find(command.Id) is not { } counts) continue;
+            string name = command.Parent?.Name == "debug" ? "debug" : command.Name;
+            if (!byName.TryAdd(name, counts)) byName[name].Add(counts);
+        }
+        return byName;
+    }
+
+    /// <summary>Such as <c>p50=1.023,p99=4.095</c>, in microseconds.</summary>
+    public string Percentiles(DurationHistogram durations) => string.Join(',', settings.Percentiles.Value.Select(percentile =>
+        string.Create(CultureInfo.InvariantCulture, $"p{HistogramSettings.Format(percentile)}={durations.MicrosecondsAt(percentile):F3}")));
+
+    public void WriteInfo(InfoSection section, InfoWriter info)
+    {
+        if (section is not (InfoSection.Commandstats or InfoSection.Latencystats)) return;
+        foreach ((string name, CommandStatistics counts) in Merge())
+        {
+            if (section == InfoSection.Commandstats) info.Add($"cmdstat_{InfoWriter.SafeName(name)}", Describe(counts));
+            else if (counts.Durations is { Count: > 0 } durations) info.Add($"latency_percentiles_usec_{InfoWriter.SafeName(name)}", Percentiles(durations));
+        }
+    }
+
+    private static string Describe(CommandStatistics counts)
+    {
+        double microseconds = DurationHistogram.Microseconds(counts.Ticks);
+        return string.Create(
+            CultureInfo.InvariantCulture,
+            $"calls={counts.Calls},usec={(long)microseconds},usec_per_call={microseconds / Math.Max(1, counts.Calls):F2},rejected_calls={counts.Rejected},failed_calls={counts.Failed}");
+    }
+}

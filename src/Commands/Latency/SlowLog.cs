@@ -1,0 +1,113 @@
+using System.Diagnostics;
+using static Threaded.Engine.Table.CommandFlags;
+
+namespace Threaded.Commands.Latency;
+
+internal sealed class SlowLogSettings : ISettingGroup
+{
+    public Setting<long> ThresholdMicroseconds { get; } = Declare.Long(
+        "slowlog-log-slower-than", 10_000, -1, long.MaxValue, "Microseconds from which a command goes into SLOWLOG. 0 logs every command, and -1 none.");
+
+    public Setting<long> MaxEntries { get; } = Declare.Long("slowlog-max-len", 128, 0, long.MaxValue, "How many commands SLOWLOG keeps.");
+}
+
+/// <summary>Hears of the commands that were slow enough for SLOWLOG or for the latency monitor, and keeps the former.</summary>
+[CommandGroup("server")]
+internal sealed class SlowLog(ServerContext server, SlowLogSettings settings, LatencySettings monitorSettings, Redaction redaction) : IComponent
+{
+    private const int MaxWords = 32, MaxWordBytes = 128, DefaultCount = 10;
+    private const CommandFlags Flags = Admin | Loading | Stale;
+
+    private readonly Lock _lock = new();
+    private readonly Queue<Entry> _entries = new();
+    private long _thresholdTicks;
+    private long _nextId;
+
+    public int Count => _entries.Count;
+
+    public void Start()
+    {
+        server.Latency.OnSlowCommand = OnSlowCommand;
+        settings.ThresholdMicroseconds.OnChange(Apply);
+        monitorSettings.MonitorThresholdMs.OnChange(Apply);
+        Apply();
+    }
+
+    [Command("SLOWLOG GET", Arity = -2, Flags = Flags, Since = "2.2.12", Syntax = "[count]", Tips = "request_policy:all_nodes nondeterministic_output",
+        Summary = "Lists the latest slow commands, newest first: 10 by default, or all for -1.")]
+    public void Get(ref Call call)
+    {
+        long count = DefaultCount;
+        if (call.Args.Count > 3)
+        {
+            call.Reply.Error(Errors.SubcommandSyntax(call.Args));
+            return;
+        }
+        if (call.Args.Count == 3 && !call.TryInteger(2, -1, long.MaxValue, out count, "ERR count should be greater than or equal to -1"u8)) return;
+        Entry[] newest;
+        lock (_lock) newest = [.. _entries.Reverse().Take(count < 0 ? int.MaxValue : int.CreateSaturating(count))];
+        call.Reply.Array(newest.Length);
+        foreach (Entry entry in newest) Write(call.Reply, entry);
+    }
+
+    [Command("SLOWLOG LEN", Arity = 2, Flags = Flags, Since = "2.2.12", Tips = "request_policy:all_nodes response_policy:agg_sum nondeterministic_output",
+        Summary = "Counts the slow commands that are kept.")]
+    public void Length(ref Call call) => call.Reply.Integer(Count);
+
+    [Command("SLOWLOG RESET", Arity = 2, Flags = Flags, Since = "2.2.12", Tips = "request_policy:all_nodes response_policy:all_succeeded", Summary = "Forgets the slow commands.")]
+    public void Reset(ref Call call)
+    {
+        lock (_lock) _entries.Clear();
+        call.Reply.Ok();
+    }
+
+    private static void Write(RespWriter reply, Entry entry)
+    {
+        reply.Array(6);
+        reply.Integer(entry.Id);
+        reply.Integer(entry.UnixSeconds);
+        reply.Integer(entry.Microseconds);
+        reply.Array(entry.Words.Length);
+        foreach (byte[] word in entry.Words) reply.Bulk(word);
+        reply.Bulk(entry.Address);
+        reply.Bulk(entry.ClientName);
+    }
+
+    private static byte[][] Abridge(Arguments arguments)
+    {
+        var words = new byte[Math.Min(arguments.Count, MaxWords)][];
+        for (int index = 0; index < words.Length; index++)
+        {
+            ReadOnlySpan<byte> word = arguments[index];
+            words[index] = word.Length <= MaxWordBytes ? [.. word] : [.. word[..MaxWordBytes], .. ByteText.Encode($"... ({word.Length - MaxWordBytes} more bytes)")];
+        }
+        if (arguments.Count > MaxWords) words[^1] = ByteText.Encode($"... ({arguments.Count - MaxWords + 1} more arguments)");
+        return words;
+    }
+
+    private static long TicksOf(long amount, double unitsPerSecond) => long.CreateSaturating(amount * (Stopwatch.Frequency / unitsPerSecond));
+
+    private void Apply()
+    {
+        _thresholdTicks = settings.ThresholdMicroseconds.Value is >= 0 and var microseconds ? TicksOf(microseconds, 1e6) : long.MaxValue;
+        server.Latency.SlowCommandTicks = Math.Min(_thresholdTicks, monitorSettings.MonitorThresholdMs.Value is > 0 and var ms ? TicksOf(ms, 1e3) : long.MaxValue);
+    }
+
+    private void OnSlowCommand(ref Call call, long elapsedTicks)
+    {
+        if (call.Client.Role == ClientRole.AofLoader) return;
+        server.Latency.Record(call.Command.Has(Fast) ? "fast-command" : "command", Stopwatch.GetElapsedTime(0, elapsedTicks));
+        // A command that blocks on keys is logged when it runs again.
+        if (elapsedTicks < _thresholdTicks || call.Command.Has(SkipSlowlog) || (call.IsSuspended && call.Command.Has(Blocks))) return;
+
+        byte[][] words = Abridge(redaction.Apply(call.Command, call.Args));
+        lock (_lock)
+        {
+            _entries.Enqueue(new Entry(
+                _nextId++, server.Clock.GetUtcNow().ToUnixTimeSeconds(), (long)DurationHistogram.Microseconds(elapsedTicks), words, call.Client.Address, call.Client.Name ?? ""));
+            while (_entries.Count > settings.MaxEntries.Value) _entries.Dequeue();
+        }
+    }
+
+    private sealed record Entry(long Id, long UnixSeconds, long Microseconds, byte[][] Words, string Address, string ClientName);
+}
