@@ -38,9 +38,11 @@ internal sealed class ReplicationGates : IService
 
         public GateStage Stage => stage;
 
+        public bool Spares(Command command, Client client) => client.IsReplaying || !applies(command);
+
         public Verdict Check(ref Call call)
         {
-            if (call.Client.IsReplaying || !applies(call.Command)) return Verdict.Pass;
+            if (Spares(call.Command, call.Client)) return Verdict.Pass;
             call.Reply.Error(_error);
             return Verdict.Reject;
         }

@@ -28,17 +28,15 @@ internal sealed class SignalSettings : ISettingGroup
 }
 
 /// <summary>Turns SIGTERM and SIGINT into a clean shutdown.</summary>
-internal sealed class SignalHandling(ServerContext server, SignalSettings settings, Shutdown shutdown) : IComponent
+internal sealed class SignalHandling(ServerContext server, SignalSettings settings, Shutdown shutdown)
 {
-    private readonly TaskCompletionSource _threadsStarted = new();
-
-    public void Start() => _threadsStarted.SetResult();
-
     public void Handle(PosixSignalContext signal)
     {
         signal.Cancel = true;
         bool isInterrupt = signal.Signal == PosixSignal.SIGINT;
         server.Log.Warning($"Received {(isInterrupt ? "SIGINT" : "SIGTERM")} scheduling shutdown...");
-        _threadsStarted.Task.ContinueWith(_ => shutdown.Request((isInterrupt ? settings.OnInterrupt : settings.OnTerminate).Value), TaskScheduler.Default);
+        // A second Ctrl-C ends the wait for replicas.
+        ShutdownOptions haste = isInterrupt && shutdown.IsWaiting ? ShutdownOptions.Now : ShutdownOptions.Default;
+        shutdown.Request((isInterrupt ? settings.OnInterrupt : settings.OnTerminate).Value | haste);
     }
 }

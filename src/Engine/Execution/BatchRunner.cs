@@ -98,9 +98,9 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
         if (client.LastCommand != command) client.LastCommand = command;
         bool onlyNeedsItsTurn = request.NeedsOneShard && !_isAdmitted && !_waitsToEvict
-            && Server.Gates.IsEmpty && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
+            && Server.Gates.AllSpare(command, client) && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
         if (!onlyNeedsItsTurn || !Server.Actors.TryTakeIdle(this, request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
-        if (!Server.Gates.IsEmpty || !client.Gates.IsEmpty || client.IsKilled || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard))
+        if (!Server.Gates.AllSpare(command, client) || !client.Gates.IsEmpty || client.IsKilled || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard))
         {
             return RunInFull(thread, ref call, request, ref clock);
         }

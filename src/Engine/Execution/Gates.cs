@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Threaded.Engine.Execution;
 
 /// <summary>The order in which gates see a command, which decides whose error wins. It is Redis's order.</summary>
@@ -47,6 +49,9 @@ internal interface ICommandGate
     /// </summary>
     Verdict Check(ref Call call);
 
+    /// <summary>For a gate that stays listed for long: true if it would let this command pass, which can then keep the short way to its turn.</summary>
+    bool Spares(Command command, Client client) => false;
+
     /// <summary>For the server's gates: a last look, with the turns held, at a client's admitted command. True if the gate has suspended it.</summary>
     bool TryHoldBack(ref Call call) => false;
 }
@@ -81,6 +86,11 @@ internal static class Gates
         return verdict;
     }
 
+    /// <summary>Whether none of the gates needs to see this command.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static bool AllSpare(this HookList<ICommandGate> gates, Command command, Client client) =>
+        gates.Items is var items && (items.Length == 0 || EachSpares(items, command, client));
+
     public static bool TryHoldBack(ref Call call)
     {
         foreach (ICommandGate gate in call.Server.Gates.Items)
@@ -101,5 +111,14 @@ internal static class Gates
             }
         }
         return Verdict.Pass;
+    }
+
+    private static bool EachSpares(ICommandGate[] gates, Command command, Client client)
+    {
+        foreach (ICommandGate gate in gates)
+        {
+            if (!gate.Spares(command, client)) return false;
+        }
+        return true;
     }
 }

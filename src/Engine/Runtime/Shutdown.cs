@@ -54,6 +54,9 @@ internal sealed class Shutdown(ServerContext server) : ICommandGate, IPeriodicTa
     /// <summary>Completes when the server should be taken down. Long-running work should watch it and give up.</summary>
     public Task Decided => _decided.Task;
 
+    /// <summary>A shutdown has begun, and waits for an <see cref="IShutdownDelay"/>.</summary>
+    public bool IsWaiting => _wait is not null;
+
     private static ReadOnlySpan<byte> Failed => "ERR Errors trying to SHUTDOWN. Check logs."u8;
 
     private IShutdownDelay[] Delays => server.Services.All<IShutdownDelay>();

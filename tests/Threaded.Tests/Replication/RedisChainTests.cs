@@ -32,8 +32,10 @@ public sealed class RedisChainTests
         RunChain(first.Port, middle.Port, last.Port);
     }
 
-    [Fact]
-    public void A_migration_from_Redis_and_back_needs_only_one_full_sync()
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void A_migration_from_Redis_and_back_needs_only_one_full_sync(bool usesFailover)
     {
         using ServerProcess redisServer = Peers.StartRedis([.. LargeBacklog, "--repl-ping-replica-period", "3600"]);
         using TestServer threadedServer = Peers.Start([.. LargeBacklog, "--repl-ping-replica-period", "3600"]);
@@ -43,9 +45,18 @@ public sealed class RedisChainTests
         Write(redisServer.Port, seed: 2);
         threaded.CatchUpWith(redis);
 
-        threaded.Expect("REPLICAOF NO ONE => +OK");
+        redis.AwaitOnlineReplicas(1);
+        if (usesFailover)
+        {
+            redis.Expect($"FAILOVER TO 127.0.0.1 {threadedServer.Port} => +OK");
+            redis.AwaitInfo("master_link_status", "up");
+        }
+        else
+        {
+            threaded.Expect("REPLICAOF NO ONE => +OK");
+        }
         Write(threadedServer.Port, seed: 3);
-        redis.Follow(threadedServer.Port);
+        if (!usesFailover) redis.Follow(threadedServer.Port);
         redis.CatchUpWith(threaded);
         Assert.Equal(threaded.Contents(), redis.Contents());
 
