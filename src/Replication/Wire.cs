@@ -1,4 +1,4 @@
-using System.Security.Cryptography;
+using Threaded.Commands.Administration;
 
 namespace Threaded.Replication;
 
@@ -8,7 +8,7 @@ internal static class Wire
     /// <summary>The length of a replication ID, and of the mark that ends a snapshot of unknown size.</summary>
     public const int IdLength = 40;
 
-    public static string NewId() => RandomNumberGenerator.GetHexString(IdLength, lowercase: true);
+    public static string NewId() => ProcessInfo.NewRandomId();
 
     public static bool IsId(string? text) => text?.Length == IdLength && text.All(char.IsAsciiLetterOrDigit);
 

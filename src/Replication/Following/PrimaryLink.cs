@@ -1,6 +1,7 @@
 using System.Net.Security;
 using System.Net.Sockets;
 using System.Security.Authentication;
+using Threaded.Commands.Security.Tls;
 using Threaded.Persistence.Aof;
 using Threaded.Persistence.Log;
 using Threaded.Persistence.Rdb;
@@ -16,16 +17,6 @@ internal enum LinkState
     Handshake,
     Sync,
     Connected,
-}
-
-/// <summary>Has a replica's link to its primary use TLS.</summary>
-internal interface IReplicationTls : IService
-{
-    /// <summary>The port that this server's own replicas would connect to with TLS.</summary>
-    int Port { get; }
-
-    /// <summary>Null for a plain link.</summary>
-    SslClientAuthenticationOptions? OptionsFor(string host);
 }
 
 /// <summary>
@@ -150,12 +141,12 @@ internal sealed class PrimaryLink(ServerContext server, PrimaryAddress address, 
     /// <summary>Returns an offer that has been accepted. If it is to continue, the link is up.</summary>
     private SyncOffer Negotiate(PrimaryConnection connection, BackgroundKeyspace access)
     {
-        IReplicationTls? tls = server.Services.All<IReplicationTls>().SingleOrDefault();
-        SslClientAuthenticationOptions? tlsOptions = tls?.OptionsFor(address.Host);
-        if (tlsOptions is not null) connection.StartTls(tlsOptions);
+        SslClientAuthenticationOptions? tls = server.Services.Get<TlsService>().ForReplication(address.Host);
+        if (tls is not null) connection.StartTls(tls);
+        int tlsPort = server.Services.Get<TlsSettings>().Port.Value;
         _state = LinkState.Handshake;
         var handshake = new Handshake(server.Log, _settings);
-        handshake.Introduce(connection, tlsOptions is not null && tls!.Port != 0 ? tls.Port : _network.Port.Value);
+        handshake.Introduce(connection, tls is not null && tlsPort != 0 ? tlsPort : _network.Port.Value);
 
         (string Id, long Offset)? resumeFrom;
         using (Enter(access)) resumeFrom = _history.CanResume ? (_history.Id, _history.Offset) : null;
