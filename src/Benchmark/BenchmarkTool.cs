@@ -2,6 +2,7 @@ using Threaded.Benchmark.Load;
 using Threaded.Benchmark.Options;
 using Threaded.Benchmark.Output;
 using Threaded.Benchmark.Workloads;
+using Threaded.Io.Tools;
 
 namespace Threaded.Benchmark;
 
@@ -22,7 +23,7 @@ internal static class BenchmarkTool
             else return Run(options, streams);
             return 0;
         }
-        catch (Exception failure) when (failure is BenchmarkException or IOException or UnauthorizedAccessException)
+        catch (Exception failure) when (failure is ToolException or IOException or UnauthorizedAccessException)
         {
             streams.Error.WriteLine(PrintableText.Of(failure.Message));
             return 1;
@@ -80,7 +81,7 @@ internal static class BenchmarkTool
     {
         int pipeline = Math.Max(1, PrefillBytesPerBatch / (options.DataBytes + 64));
         TestResult result = runner.Run(catalog.Prefill(), new LoadPlan(options.Keyspace, pipeline), KeyOrder.Sequential);
-        if (result.Tally.Errors > 0) throw new BenchmarkException($"The prefill failed: {result.ErrorLines.First()}");
+        if (result.Tally.Errors > 0) throw new ToolException($"The prefill failed: {result.ErrorLines.First()}");
     }
 
     private static byte[] ReadAll(Stream input)

@@ -3,6 +3,7 @@ using Threaded.Benchmark.Options;
 using Threaded.Benchmark.Output;
 using Threaded.Benchmark.Workloads;
 using Threaded.Io;
+using Threaded.Io.Tools;
 
 namespace Threaded.Benchmark.Load;
 
@@ -28,7 +29,7 @@ internal sealed class LoadRunner : IDisposable
         }
         catch (NotSupportedException failure)
         {
-            throw new BenchmarkException(failure.Message);
+            throw new ToolException(failure.Message);
         }
     }
 
@@ -119,7 +120,7 @@ internal sealed class LoadRunner : IDisposable
             if (failure is not null || pending.Length == 0)
             {
                 _progress?.Clear();
-                if (failure is not null) throw new BenchmarkException(failure);
+                if (failure is not null) throw new ToolException(failure);
                 return;
             }
             if (Task.WaitAny(pending, _progress is null ? Timeout.InfiniteTimeSpan : ProgressInterval) < 0) showProgress?.Invoke();

@@ -3,6 +3,7 @@ using System.Net.Sockets;
 using Threaded.Benchmark.Options;
 using Threaded.Benchmark.Workloads;
 using Threaded.Io;
+using Threaded.Io.Tools;
 
 namespace Threaded.Benchmark.Load;
 
@@ -32,7 +33,7 @@ internal sealed record Target(string Name, ConnectOptions Connect, byte[] Greeti
         }
         catch (ArgumentOutOfRangeException)
         {
-            throw new BenchmarkException("The path is too long for a Unix socket");
+            throw new ToolException("The path is too long for a Unix socket");
         }
     }
 }

@@ -1,5 +1,6 @@
 using Threaded.Benchmark.Workloads;
 using Threaded.Io;
+using Threaded.Io.Tools;
 
 namespace Threaded.Benchmark.Options;
 

@@ -1,21 +1,20 @@
-using System.Globalization;
 using Threaded.Benchmark.Workloads;
 using Threaded.Io;
+using Threaded.Io.Tools;
 
 namespace Threaded.Benchmark.Options;
 
 /// <summary>Reads the command line, and refuses flags that would have no effect together.</summary>
-internal sealed class OptionParser
+internal sealed class OptionParser : FlagReader
 {
     private const int MaxDataBytes = 512 * 1024 * 1024;
     private const double MaxSeconds = 366 * 24 * 3600;
 
     private readonly BenchmarkOptions _options = new();
-    private readonly HashSet<string> _given = [];
-    private readonly Queue<string> _words;
-    private string _flag = "";
 
-    private OptionParser(string[] args) => _words = new Queue<string>(args);
+    private OptionParser(string[] args) : base(args)
+    {
+    }
 
     public static BenchmarkOptions Parse(string[] args) => new OptionParser(args).ParseAll();
 
@@ -27,14 +26,13 @@ internal sealed class OptionParser
 
     private BenchmarkOptions ParseAll()
     {
-        while (_words.TryPeek(out string? word) && word.StartsWith('-'))
+        while (Words.TryPeek(out string? word) && word.StartsWith('-'))
         {
-            _flag = _words.Dequeue();
-            if (_flag == "--") break;
-            _given.Add(_flag);
-            ParseFlag();
+            TakeFlag();
+            if (Flag == "--") break;
+            if (!TryParseTlsFlag(_options.Tls)) ParseFlag();
         }
-        _options.Command = [.. _words];
+        _options.Command = [.. Words];
         CheckCombinations();
         _options.Threads = Math.Min(_options.Threads, _options.Clients);
         return _options;
@@ -43,25 +41,17 @@ internal sealed class OptionParser
     private void ParseFlag()
     {
         BenchmarkOptions options = _options;
-        switch (_flag)
+        switch (Flag)
         {
             case "-h": options.Host = Name(); break;
             case "-p": options.Port = (int)Integer(1, ushort.MaxValue); break;
             case "-s": options.SocketPath = Name(); break;
-            case "-u": ParseUri(Text()); break;
+            case "-u": Apply(ServerUri.Parse(Text())); break;
             case "-a": options.Password = Text(); break;
             case "--user": options.User = Text(); break;
             case "--dbnum": options.Database = (int)Integer(0, int.MaxValue); break;
             case "-3": options.Resp3 = true; break;
             case "--enable-tracking": options.Tracking = true; break;
-            case "--tls": options.Tls.Enabled = true; break;
-            case "--sni": options.Tls.ServerName = Name(); break;
-            case "--cacert": options.Tls.AuthorityFile = Name(); break;
-            case "--cacertdir": options.Tls.AuthorityDirectory = Name(); break;
-            case "--cert": options.Tls.CertificateFile = Name(); break;
-            case "--key": options.Tls.KeyFile = Name(); break;
-            case "--insecure": options.Tls.Insecure = true; break;
-            case "--tls-ciphersuites": options.Tls.CipherSuites = Name(); break;
 
             case "-c": options.Clients = (int)Integer(1, 1_000_000); break;
             case "-P": options.Pipeline = (int)Integer(1, 1_000_000); break;
@@ -93,16 +83,15 @@ internal sealed class OptionParser
             case "--help": options.ShowHelp = true; break;
             case "--version" or "-v": options.ShowVersion = true; break;
 
-            case "--cluster" or "--tls-ciphers": throw new BenchmarkException($"{_flag} is not supported");
-            default: throw new BenchmarkException($"Invalid option '{_flag}' (try --help)");
+            case "--cluster" or "--tls-ciphers": throw new ToolException($"{Flag} is not supported");
+            default: throw new ToolException($"Invalid option '{Flag}' (try --help)");
         }
     }
 
     private void CheckCombinations()
     {
         Needs(_options.Password is not null, "-a", "--user");
-        Needs(_options.Tls.Enabled, "--tls", "--sni", "--cacert", "--cacertdir", "--cert", "--key", "--insecure", "--tls-ciphersuites");
-        Needs(_options.Tls.CertificateFile is not null, "--cert", "--key");
+        CheckTlsFlags(_options.Tls);
         Needs(_options.Keyspace > 0, "-r", "--zipf", "--sequential", "--prefill");
         Needs(_options.Command.Count > 0, "a command", "-x");
         Excludes("-n", "--duration");
@@ -110,55 +99,17 @@ internal sealed class OptionParser
         Excludes("--csv", "--json");
         Excludes("--mix", "-t");
         Excludes("-I", "--rate", "--duration", "--warmup", "--mix", "--prefill", "--json", "--hgrm");
-        if (_options.Mix is not null && _options.Command.Count > 0) throw new BenchmarkException("--mix cannot be used with a command");
+        if (_options.Mix is not null && _options.Command.Count > 0) throw new ToolException("--mix cannot be used with a command");
     }
 
-    private void Needs(bool present, string requirement, params string[] flags)
+    private void Apply(ServerUri uri)
     {
-        if (!present && flags.FirstOrDefault(_given.Contains) is { } flag) throw new BenchmarkException($"{flag} needs {requirement}");
-    }
-
-    private void Excludes(string flag, params string[] others)
-    {
-        if (_given.Contains(flag) && others.FirstOrDefault(_given.Contains) is { } other)
-            throw new BenchmarkException($"{flag} cannot be used with {other}");
-    }
-
-    private void ParseUri(string text)
-    {
-        // The message leaves the URI out, because it may hold a password.
-        var invalid = new BenchmarkException("-u needs a URI like redis://user:password@host:port/db");
-        if (!Uri.TryCreate(text, UriKind.Absolute, out Uri? uri) || uri.Scheme is not ("redis" or "rediss")) throw invalid;
-
-        _options.Tls.Enabled |= uri.Scheme == "rediss";
-        if (uri.IdnHost != "") _options.Host = uri.IdnHost;
-        if (!uri.IsDefaultPort) _options.Port = uri.Port;
-        if (uri.AbsolutePath.TrimStart('/') is { Length: > 0 } path)
-            _options.Database = int.TryParse(path, NumberStyles.None, null, out int database) ? database : throw invalid;
-        if (uri.UserInfo == "") return;
-        string[] credentials = [.. uri.UserInfo.Split(':', 2).Select(Uri.UnescapeDataString)];
-        _options.Password = credentials[^1];
-        if (credentials is [not "", _]) _options.User = credentials[0];
-    }
-
-    private string Text() => _words.TryDequeue(out string? word) ? word : throw new BenchmarkException($"{_flag} needs a value");
-
-    private string Name() => Text() is { Length: > 0 } name ? name : throw new BenchmarkException($"{_flag} needs a value");
-
-    private long Integer(long lowest, long highest)
-    {
-        string text = Text();
-        return long.TryParse(text, CultureInfo.InvariantCulture, out long value) && value >= lowest && value <= highest
-            ? value
-            : throw new BenchmarkException($"{_flag} needs a whole number from {lowest} to {highest}, not '{text}'");
-    }
-
-    private double Number(double lowest, double highest)
-    {
-        string text = Text();
-        return double.TryParse(text, CultureInfo.InvariantCulture, out double value) && value >= lowest && value <= highest
-            ? value
-            : throw new BenchmarkException($"{_flag} needs a number from {lowest} to {highest}, not '{text}'");
+        _options.Tls.Enabled |= uri.UsesTls;
+        _options.Host = uri.Host ?? _options.Host;
+        _options.Port = uri.Port ?? _options.Port;
+        _options.Database = uri.Database ?? _options.Database;
+        _options.User = uri.User ?? _options.User;
+        _options.Password = uri.Password ?? _options.Password;
     }
 
     private IoBackend Backend()
@@ -166,6 +117,6 @@ internal sealed class OptionParser
         string text = Text();
         return text.All(char.IsLetter) && Enum.TryParse(text, ignoreCase: true, out IoBackend backend)
             ? backend
-            : throw new BenchmarkException($"{_flag} needs auto, uring, epoll or dotnetty, not '{text}'");
+            : throw new ToolException($"{Flag} needs auto, uring, epoll or dotnetty, not '{text}'");
     }
 }

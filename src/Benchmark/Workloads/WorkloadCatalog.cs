@@ -1,5 +1,6 @@
 using System.Globalization;
 using Threaded.Benchmark.Options;
+using Threaded.Io.Tools;
 using Threaded.Protocol;
 
 namespace Threaded.Benchmark.Workloads;
@@ -67,7 +68,7 @@ internal sealed class WorkloadCatalog(BenchmarkOptions options)
             else commands[^1].Add(Argument(word));
         }
         if (commands.Any(command => command.Count == 0))
-            throw new BenchmarkException($"'{CommandSeparator}' must stand between two commands");
+            throw new ToolException($"'{CommandSeparator}' must stand between two commands");
         if (lastArgument is not null) commands[^1].Add(lastArgument);
         return new Workload(string.Join(' ', options.Command), [RequestTemplate.Encode(commands)], commands.Count);
     }
@@ -75,7 +76,7 @@ internal sealed class WorkloadCatalog(BenchmarkOptions options)
     private static StandardTest Range(int count) =>
         new($"LRANGE_{count} (first {count} elements)", $"LRANGE mylist 0 {count - 1}", $"lrange_{count}", "lrange");
 
-    private static BenchmarkException UnknownTest(string name) => new($"Unknown test '{name}' (try --help)");
+    private static ToolException UnknownTest(string name) => new($"Unknown test '{name}' (try --help)");
 
     // The same on every run, and random enough that compression does not flatter a server.
     private static byte[] MakeData(int bytes) =>
@@ -87,7 +88,7 @@ internal sealed class WorkloadCatalog(BenchmarkOptions options)
     private RequestTemplate MixPart(string part) =>
         part.Split(':') is [var name, var text] && ushort.TryParse(text, CultureInfo.InvariantCulture, out ushort weight) && weight > 0
             ? TemplateOf(Named(name)) with { Weight = weight }
-            : throw new BenchmarkException($"--mix needs tests with weights from 1 to {ushort.MaxValue}, like get:9,set:1, not '{part}'");
+            : throw new ToolException($"--mix needs tests with weights from 1 to {ushort.MaxValue}, like get:9,set:1, not '{part}'");
 
     private RequestTemplate TemplateOf(StandardTest test)
     {
@@ -95,7 +96,7 @@ internal sealed class WorkloadCatalog(BenchmarkOptions options)
         byte[][] arguments = [.. test.Command.Split(' ').Select(Argument)];
         return arguments.Sum(argument => (long)argument.Length) < int.MaxValue / 2
             ? RequestTemplate.Encode([arguments])
-            : throw new BenchmarkException($"-d is too large for {test.Title}: a request may have 1 GB");
+            : throw new ToolException($"-d is too large for {test.Title}: a request may have 1 GB");
     }
 
     private byte[] Argument(string word) => word == Data ? _data : ByteText.Encode(word);

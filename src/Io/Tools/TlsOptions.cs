@@ -2,7 +2,7 @@ using System.Net.Security;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 
-namespace Threaded.Benchmark.Options;
+namespace Threaded.Io.Tools;
 
 /// <summary>The TLS flags. As with Redis's tools, the server's name is checked only if one is given with --sni.</summary>
 internal sealed class TlsOptions
@@ -38,7 +38,7 @@ internal sealed class TlsOptions
         catch (Exception failure)
             when (failure is CryptographicException or ArgumentException or IOException or UnauthorizedAccessException)
         {
-            throw new BenchmarkException($"Could not load the TLS files: {failure.Message}");
+            throw new ToolException($"Could not load the TLS files: {failure.Message}");
         }
     }
 
@@ -71,9 +71,9 @@ internal sealed class TlsOptions
     private CipherSuitesPolicy? LoadCipherSuites()
     {
         if (CipherSuites is null) return null;
-        if (OperatingSystem.IsWindows()) throw new BenchmarkException("--tls-ciphersuites is not available on Windows");
+        if (OperatingSystem.IsWindows()) throw new ToolException("--tls-ciphersuites is not available on Windows");
         return new CipherSuitesPolicy(CipherSuites.Split(':').Select(name => Enum.GetNames<TlsCipherSuite>().Contains(name)
             ? Enum.Parse<TlsCipherSuite>(name)
-            : throw new BenchmarkException($"Unknown cipher suite '{name}'")));
+            : throw new ToolException($"Unknown cipher suite '{name}'")));
     }
 }
