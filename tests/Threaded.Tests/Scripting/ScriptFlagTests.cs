@@ -58,11 +58,11 @@ public sealed class ScriptFlagTests() : ScriptTest
     }
 
     [Theory]
-    [InlineData(Write, "-ERR ACL failure in script: not allowed")]
+    [InlineData(Write, "-ERR ACL failure in script: User default has no permissions to run the 'set' command")]
     [InlineData("return {redis.acl_check_cmd('set', 'k', 'v'), redis.acl_check_cmd('get', 'k')}", "[nil, :1]")]
     public void Without_permission(string script, string reply)
     {
-        Refuse(GateStage.Acl, "NOPERM not allowed", command => command.Name == "set");
+        Assert.Equal("+OK", Client.Run("ACL SETUSER default -set"));
 
         Assert.Equal(reply, Eval(script));
     }
