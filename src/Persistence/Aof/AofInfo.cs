@@ -15,7 +15,7 @@ internal sealed class AofInfo(AofSettings settings, AppendOnlyFile aof, AofRewri
         info.Add("aof_last_bgrewrite_status", rewriter.HasLastFailed ? "err" : "ok");
         info.Add("aof_rewrites", rewriter.Started);
         info.Add("aof_rewrites_consecutive_failures", rewriter.ConsecutiveFailures);
-        info.Add("aof_last_write_status", session?.Failure is null ? "ok" : "err");
+        info.Add("aof_last_write_status", aof.Failure is null ? "ok" : "err");
         info.Add("aof_last_cow_size", rewriter.LastSetAsideBytes);
         if (!settings.Enabled.Value) return;
         info.Add("aof_current_size", aof.CurrentBytes);

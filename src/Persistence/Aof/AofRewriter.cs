@@ -151,7 +151,7 @@ internal sealed class AofRewriter(
         if (ConsecutiveFailures < FailuresBeforeBackOff) return;
 
         // Writes are refused until a failed fsync is made good, so then the waits are seconds rather than minutes.
-        bool isUrgent = aof.Session is { NeedsNewBase: true };
+        bool isUrgent = aof.NeedsNewBase;
         int delay = Math.Min(1 << Math.Min(ConsecutiveFailures - FailuresBeforeBackOff, 6), LongestBackOff);
         Volatile.Write(ref _notBeforeMs, NowMs + delay * (isUrgent ? 1000L : 60_000L));
         server.Log.Warning($"Background AOF rewrite has repeatedly failed and triggered the limit, will retry in {delay} {(isUrgent ? "seconds" : "minutes")}");

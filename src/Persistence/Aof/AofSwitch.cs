@@ -6,8 +6,13 @@ namespace Threaded.Persistence.Aof;
 internal sealed class AofSwitch(ServerContext server, AofSettings settings, AppendOnlyFile aof, AofRewriter rewriter, LoadingState loading)
     : IComponent, IPeriodicTask, IShutdownStep, ICommandObserver
 {
+    private const long MaxUnwrittenBytes = 64 * 1024 * 1024;
+
     private bool _isEnabled = settings.Enabled.Value;
     private bool _isSuspended;
+
+    // A primary stops the growth by refusing writes, which a replica cannot do.
+    private string? OverflowCause => server.IsReplica && aof.Session?.Writer is { UnwrittenBytes: > MaxUnwrittenBytes } writer ? writer.Failure : null;
 
     public void Start()
     {
@@ -38,7 +43,11 @@ internal sealed class AofSwitch(ServerContext server, AofSettings settings, Appe
         if (!rewriter.IsBusy && keyspace.Effects.CommandCount == 0) rewriter.TryStart(keyspace);
     }
 
-    public void Tick() => aof.Session?.Tick();
+    public void Tick()
+    {
+        aof.Session?.Tick();
+        if (OverflowCause is not null) TurnAction.Post(server, server.Actors.All, _ => AbandonIfOverflowing());
+    }
 
     // A setting's change knows nothing of the command that made it, so the rewrite starts as that command ends.
     public void OnExecuted(ref Call call, long elapsedTicks)
@@ -108,6 +117,15 @@ internal sealed class AofSwitch(ServerContext server, AofSettings settings, Appe
         rewriter.LogsWrites = false;
         Sync();
         aof.Close();
+        aof.EndAbandonment();
+    }
+
+    private void AbandonIfOverflowing()
+    {
+        if (OverflowCause is not { } cause) return;
+        server.Log.Warning($"Dropping the writes that the AOF could not take: {cause}. Its files keep older data until a rewrite succeeds.");
+        TurnOn();
+        aof.Abandon(cause);
     }
 
     private void ApplyPolicy()

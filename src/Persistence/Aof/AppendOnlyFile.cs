@@ -11,6 +11,7 @@ internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings,
     private readonly BioThread _bio = new("bio-aof");
     private readonly Lock _gating = new();
     private volatile AofSession? _session;
+    private volatile string? _abandonedBecause;
     private AofDirectory? _directory;
     private bool _isRefusing;
 
@@ -30,6 +31,12 @@ internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings,
 
     /// <summary>The size that growth is measured from.</summary>
     public long BaseBytes { get; set; }
+
+    /// <summary>Why writes must be refused, in the system's words.</summary>
+    public string? Failure => _session?.Failure ?? _abandonedBecause;
+
+    /// <summary>Only a rewrite can end <see cref="Failure"/>.</summary>
+    public bool NeedsNewBase => _abandonedBecause is not null || _session is { NeedsNewBase: true };
 
     public int PendingJobs => _bio.Pending;
 
@@ -72,13 +79,27 @@ internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings,
         Progressed?.Invoke();
     }
 
+    /// <summary>Closes the session and drops what it could not write. The failure stands until <see cref="EndAbandonment"/>.</summary>
+    public void Abandon(string cause)
+    {
+        _abandonedBecause = cause;
+        Close();
+    }
+
+    /// <summary>A new base is on the disk, or the AOF is no longer wanted. It needs no turn.</summary>
+    public void EndAbandonment()
+    {
+        _abandonedBecause = null;
+        OnHealthChanged();
+    }
+
     public void OnSynced() => Progressed?.Invoke();
 
     public void OnHealthChanged()
     {
         lock (_gating)
         {
-            bool mustRefuse = _session?.Failure is not null;
+            bool mustRefuse = Failure is not null;
             if (mustRefuse != _isRefusing) server.Gates.Set(this, _isRefusing = mustRefuse);
         }
     }
@@ -87,7 +108,7 @@ internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings,
     public Verdict Check(ref Call call)
     {
         bool writes = call.Command.Has(CommandFlags.Write) || (call.Command.Name == "ping" && call.Origin == CallOrigin.Client);
-        if (!writes || call.Client.IsReplaying || _session?.Failure is not { } cause) return Verdict.Pass;
+        if (!writes || call.Client.IsReplaying || Failure is not { } cause) return Verdict.Pass;
         call.Reply.Error($"MISCONF Errors writing to the AOF file: {cause}");
         return Verdict.Reject;
     }

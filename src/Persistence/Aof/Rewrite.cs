@@ -122,5 +122,6 @@ internal sealed class Rewrite : IDisposable
         _aof.EarlierBytes = _base.Length;
         _aof.BaseBytes = _aof.CurrentBytes;
         _session.OnBaseIsDurable(_failedSyncsBefore);
+        _aof.EndAbandonment();
     }
 }
