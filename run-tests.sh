@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds Threaded and runs its tests, first installing the peers that they talk to.
 # Arguments go to `dotnet test`, as in: ./run-tests.sh --filter FullyQualifiedName~Lists
+# --long runs only the reliability tests, in their long form: see docs/reliability.md.
 set -euo pipefail
 cd "$(dirname "$0")"
 export DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_NOLOGO=1
@@ -10,6 +11,7 @@ needs=(
   redis-server:redis-server
   redis-cli:redis-tools
   redis-sentinel:redis-sentinel
+  prlimit:util-linux
   node:nodejs
   npm:npm
   rq:python3-rq
@@ -41,6 +43,13 @@ if ((${#missing[@]} + ${#to_unpack[@]})); then
     mkdir -p "$tools"
     (cd "$tools" && apt-get download -qq "$package" && dpkg-deb -x "$package"_*.deb . && rm "$package"_*.deb)
   done
+fi
+
+if [[ ${1-} == --long ]]; then
+  shift
+  export THREADED_LONG=1
+  [[ " $* " == *" --filter"* ]] || set -- --filter FullyQualifiedName~Threaded.Tests.Reliability "$@"
+  exec dotnet test tests/Threaded.Tests -c Release --blame-hang-timeout 60min --blame-hang-dump-type none --logger 'console;verbosity=detailed' "$@"
 fi
 
 dotnet test tests/Threaded.Tests -c Release --blame-hang-timeout 5min --blame-hang-dump-type none "$@"
