@@ -6,7 +6,7 @@ namespace Threaded.Compare.Scenarios;
 internal sealed class HitRate() : Scenario("hit-rate", "Cache hit rate")
 {
     private const double Exponent = 0.9;
-    private const int BatchKeys = 128, LeastValueBytes = 32, MostValueBytes = 512;
+    private const int BatchKeys = 4096, LeastValueBytes = 32, MostValueBytes = 512;
 
     private static readonly Metric Hits = new("Hit rate", "%", HigherIsBetter: true);
 

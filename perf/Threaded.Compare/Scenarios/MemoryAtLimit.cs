@@ -5,7 +5,7 @@ namespace Threaded.Compare.Scenarios;
 
 internal sealed class MemoryAtLimit() : Scenario("maxmemory", "Memory at maxmemory")
 {
-    private const int Fills = 10, BatchBytes = 48 * 1024;
+    private const int Fills = 10, BatchBytes = 512 * 1024;
 
     private static readonly Metric PeakShare = new("Peak over idle, as a share of the limit", "times");
 
@@ -28,7 +28,7 @@ internal sealed class MemoryAtLimit() : Scenario("maxmemory", "Memory at maxmemo
         server.Client.Call("CONFIG", "SET", "maxmemory", $"{limit}", "maxmemory-policy", "allkeys-lru");
         var random = new Random(1);
         List<string[]> batch = [];
-        for (long written = 0, batches = 0; written < Fills * limit; batch.Clear())
+        for (long written = 0; written < Fills * limit; batch.Clear())
         {
             (int least, int most) = sizesInFill((int)(written / limit));
             for (long end = written + BatchBytes; written < end; written += batch[^1][2].Length)
@@ -36,7 +36,7 @@ internal sealed class MemoryAtLimit() : Scenario("maxmemory", "Memory at maxmemo
                 batch.Add(["SET", $"key:{keys++}", new string('x', (int)(least * Math.Pow((double)most / least, random.NextDouble())))]);
             }
             server.Client.Pipeline(batch);
-            if (++batches % 32 == 0) peak = Math.Max(peak, server.Process.MemoryBytes);
+            peak = Math.Max(peak, server.Process.MemoryBytes);
         }
         server.ExpectKeys(keys - server.Client.InfoNumber("stats", "evicted_keys"));
 
