@@ -201,7 +201,10 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
             Batch.Buffer = input.Array;
             NextRequest = 0;
             input.Lease();
-            input.Consume(_batchBytes = Home.Builder.Fill(Batch, ref _parser, input.Start, input.End, Client) - input.Start);
+            int start = input.Start;
+            input.Consume(_batchBytes = Home.Builder.Fill(Batch, ref _parser, start, input.End, Client) - start);
+            // The read that took a request over the limit may also have completed it.
+            if (Batch.Count > 0 && Batch[0].EndOffset - start > Server.Settings.QueryBufferLimitBytes.Value && !Client.IsReplaying) CloseForTooMuchInput();
             ParsedInputBytes = Batch.ProtocolError is null ? _parser.ParsedBytesOf(input.Unread) : 0;
             if (Batch.Count > 0) return true;
             EndBatch();

@@ -24,6 +24,15 @@ public sealed class ClientLimitTests : IDisposable
         _server.Dispose();
     }
 
+    [Fact]
+    public void A_request_just_over_the_input_limit_does_not_run()
+    {
+        _admin.Expect("CONFIG SET client-query-buffer-limit 1mb => +OK");
+        _client.Send("SET", "k", new byte[Megabyte - 10]);
+        Assert.True(_client.IsClosedByServer());
+        _admin.Expect("EXISTS k => :0");
+    }
+
     [Theory]
     [InlineData("client-output-buffer-limit", "normal 1mb 0 0", "client_output_buffer_limit_disconnections")]
     [InlineData("maxmemory-clients", "1mb", "evicted_clients")]
