@@ -99,6 +99,7 @@ internal sealed class SlowLog(ServerContext server, SlowLogSettings settings, La
         server.Latency.Record(call.Command.Has(Fast) ? "fast-command" : "command", Stopwatch.GetElapsedTime(0, elapsedTicks));
         // A command that blocks on keys is logged when it runs again.
         if (elapsedTicks < _thresholdTicks || call.Command.Has(SkipSlowlog) || (call.IsSuspended && call.Command.Has(Blocks))) return;
+        if (settings.MaxEntries.Value == 0 && Count == 0) return;
 
         byte[][] words = Abridge(redaction.Apply(call.Command, call.Args));
         lock (_lock)

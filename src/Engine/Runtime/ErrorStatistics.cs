@@ -17,6 +17,9 @@ internal sealed class ErrorStatistics
     /// <summary>For <see cref="RespWriter.ErrorWritten"/>.</summary>
     public Action<ReadOnlySpan<byte>> Count { get; }
 
+    /// <summary>Told when the counts by code are given up.</summary>
+    public Action<string>? Warn { get; set; }
+
     public long Total { get; private set; }
 
     public KeyValuePair<string, long>[] ByCode()
@@ -44,6 +47,7 @@ internal sealed class ErrorStatistics
             if (_isDisabled) return;
             if (_byCode.Count == MaxCodes && !_byCode.ContainsKey(code))
             {
+                Warn?.Invoke($"Errorstats stopped adding new errors at {MaxCodes} different codes, which scripts may be making up. CONFIG RESETSTAT starts it again.");
                 _byCode.Clear();
                 _isDisabled = true;
                 code = DisabledCode;

@@ -14,6 +14,7 @@ internal sealed class ServerContext
         Services = services;
         Settings = settings;
         Log = log;
+        Statistics.Errors.Warn = log.Warning;
         Clock = clock;
         AccessClock = new AccessClock(clock, memory);
         Latency = latency;

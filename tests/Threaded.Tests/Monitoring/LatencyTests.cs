@@ -91,6 +91,17 @@ public sealed class LatencyTests
     }
 
     [Fact]
+    public void ErrorCodesAreCountedUpToALimit()
+    {
+        using var server = new TestServer();
+        using RespClient client = server.Connect();
+        client.Pipeline(Enumerable.Range(0, 200).Select(code => new object[] { "EVAL", "return {err=ARGV[1]}", 0, $"E{code} made up" }));
+        Assert.Equal("# Errorstats\r\nerrorstat_ERRORSTATS_DISABLED:count=1\r\n", client.Run("INFO errorstats"));
+        Assert.Equal("200", client.Info("total_error_replies"));
+        Assert.Contains("Errorstats stopped", server.Log);
+    }
+
+    [Fact]
     public void NoInfoFieldAppearsTwice()
     {
         using var server = new TestServer("--appendonly", "yes");
