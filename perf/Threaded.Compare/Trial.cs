@@ -93,6 +93,20 @@ internal sealed class Trial(Bench bench, ServerKind kind, ScenarioResults result
         }
     }
 
+    /// <summary>For rows that count bytes or hits and not time: runs them all at once, each on a server of its own.</summary>
+    public void MeasureTogether(params IEnumerable<(string Row, Func<RunningServer, (Metric, double)[]> Measure)> rows)
+    {
+        var started = rows.Select(row => (row.Row, row.Measure, Server: Start())).ToList()
+            .Select(row => (row.Row, Figures: Task.Factory.StartNew(() => row.Measure(row.Server), TaskCreationOptions.LongRunning))).ToList();
+        foreach ((string row, Task<(Metric, double)[]> figures) in started)
+        {
+            Attempt(row, () =>
+            {
+                foreach ((Metric metric, double value) in figures.GetAwaiter().GetResult()) Record(row, metric, value);
+            });
+        }
+    }
+
     public void Dispose() => StopAll();
 
     /// <summary>Ends everything started so far. A signal handler may call it too.</summary>

@@ -20,34 +20,31 @@ internal sealed class HitRate() : Scenario("hit-rate", "Cache hit rate")
         // Each rank's share is summed once, so that a draw is a binary search.
         var cumulative = new double[KeysOf(trial.Bench)];
         for (int rank = 0; rank < cumulative.Length; rank++) cumulative[rank] = (rank == 0 ? 0 : cumulative[rank - 1]) + Math.Pow(rank + 1, -Exponent);
-        foreach (string policy in (string[])["allkeys-lru", "allkeys-lfu"])
-        {
-            Measure(trial, $"{policy}, same growth", policy, cumulative, countsIdleSize: false);
-            Measure(trial, $"{policy}, same total", policy, cumulative, countsIdleSize: true);
-        }
+        trial.MeasureTogether(
+            ("LRU, same growth", server => Measure(server, trial.Bench, "allkeys-lru", cumulative, countsIdleSize: false)),
+            ("LFU, same growth", server => Measure(server, trial.Bench, "allkeys-lfu", cumulative, countsIdleSize: false)),
+            ("LRU, same total", server => Measure(server, trial.Bench, "allkeys-lru", cumulative, countsIdleSize: true)),
+            ("LFU, same total", server => Measure(server, trial.Bench, "allkeys-lfu", cumulative, countsIdleSize: true)));
     }
 
     private static long KeysOf(Bench bench) => bench.Scaled(10_000_000);
 
     private static long BudgetOf(Bench bench) => bench.Scaled(256 << 20);
 
-    private static long RequestsOf(Bench bench) => bench.Scaled(2_000_000);
+    private static long RequestsOf(Bench bench) => bench.Scaled(1_000_000);
 
-    private static void Measure(Trial trial, string row, string policy, double[] cumulative, bool countsIdleSize) => trial.Attempt(row, () =>
+    private static (Metric, double)[] Measure(RunningServer server, Bench bench, string policy, double[] cumulative, bool countsIdleSize)
     {
-        RunningServer server = trial.Start();
-        long idle = server.Process.MemoryBytes, target = BudgetOf(trial.Bench) + (countsIdleSize ? 0 : idle), requests = RequestsOf(trial.Bench);
+        long idle = server.Process.MemoryBytes, target = BudgetOf(bench) + (countsIdleSize ? 0 : idle), requests = RequestsOf(bench);
         if (idle >= target) throw new CompareException("The empty server is larger than the budget");
         server.Client.Call("CONFIG", "SET", "maxmemory-policy", policy);
         var random = new Random(1);
-        while (server.Process.MemoryBytes < target) Serve(server, cumulative, random, Math.Max(1, requests / 500));
+        while (server.Process.MemoryBytes < target) Serve(server, cumulative, random, Math.Max(1, requests / 100));
         server.Client.Call("CONFIG", "SET", "maxmemory", $"{server.Client.InfoNumber("memory", "used_memory")}");
 
         Serve(server, cumulative, random, requests);
-        trial.Record(row, Hits, 100 * Serve(server, cumulative, random, requests));
-        trial.Record(row, Metric.Memory, Metric.Megabytes(server.Process.MemoryBytes));
-        trial.StopAll();
-    });
+        return [(Hits, 100 * Serve(server, cumulative, random, requests)), (Metric.Memory, Metric.Megabytes(server.Process.MemoryBytes))];
+    }
 
     /// <summary>Returns the share of hits.</summary>
     private static double Serve(RunningServer server, double[] cumulative, Random random, long requests)

@@ -13,18 +13,15 @@ internal sealed class MemoryAtLimit() : Scenario("maxmemory", "Memory at maxmemo
         $"New keys are written under allkeys-lru until they add up to {Fills} times a limit of {Metric.Megabytes(LimitOf(bench)):N0} MB. Value sizes are "
         + "log-uniform: from 16 bytes to 16 KB throughout, or in a narrow band that moves with each limit's worth, which strands free space in slabs.";
 
-    public override void Run(Trial trial)
-    {
-        Measure(trial, "Mixed sizes", _ => (16, 16 * 1024));
-        Measure(trial, "Shifting sizes", fill => (256 << (fill * 3 % 5), 512 << (fill * 3 % 5)));
-    }
+    public override void Run(Trial trial) => trial.MeasureTogether(
+        ("Mixed sizes", server => Measure(server, LimitOf(trial.Bench), _ => (16, 16 * 1024))),
+        ("Shifting sizes", server => Measure(server, LimitOf(trial.Bench), fill => (256 << (fill * 3 % 5), 512 << (fill * 3 % 5)))));
 
     private static long LimitOf(Bench bench) => Math.Max(4 << 20, bench.Scaled(256 << 20));
 
-    private static void Measure(Trial trial, string row, Func<int, (int Least, int Most)> sizesInFill) => trial.Attempt(row, () =>
+    private static (Metric, double)[] Measure(RunningServer server, long limit, Func<int, (int Least, int Most)> sizesInFill)
     {
-        RunningServer server = trial.Start();
-        long limit = LimitOf(trial.Bench), idle = server.Process.MemoryBytes, peak = idle, keys = 0;
+        long idle = server.Process.MemoryBytes, peak = idle, keys = 0;
         server.Client.Call("CONFIG", "SET", "maxmemory", $"{limit}", "maxmemory-policy", "allkeys-lru");
         var random = new Random(1);
         List<string[]> batch = [];
@@ -39,9 +36,6 @@ internal sealed class MemoryAtLimit() : Scenario("maxmemory", "Memory at maxmemo
             peak = Math.Max(peak, server.Process.MemoryBytes);
         }
         server.ExpectKeys(keys - server.Client.InfoNumber("stats", "evicted_keys"));
-
-        trial.Record(row, PeakShare, (double)(peak - idle) / limit);
-        trial.Record(row, Metric.Memory with { Name = "Peak memory" }, Metric.Megabytes(peak));
-        trial.StopAll();
-    });
+        return [(PeakShare, (double)(peak - idle) / limit), (Metric.Memory with { Name = "Peak memory" }, Metric.Megabytes(peak))];
+    }
 }
