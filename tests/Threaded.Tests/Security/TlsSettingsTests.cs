@@ -137,6 +137,28 @@ public sealed class TlsSettingsTests : IDisposable
         peer.Expect("GET k => v");
     }
 
+    [Theory]
+    [MemberData(nameof(LoopFixture.Backends), MemberType = typeof(LoopFixture))]
+    public void Replication_runs_over_TLS_from_Redis_and_on_to_Redis(string backend)
+    {
+        int middlePort = ServerProcess.FreePort();
+        using ServerProcess primary = ServerProcess.Redis([.. Listening(_authority.Issue("primary")), "--repl-diskless-sync-delay", "0"]);
+        using RespClient writer = primary.Connect();
+        string large = new('x', 300_000);
+        writer.Call("SET", "before", large);
+        using var middle = new TestServer(
+            [.. Outgoing(), "--tls-port", $"{middlePort}", "--io-backend", backend, "--repl-diskless-sync-delay", "0", "--tls-replication", "yes", "--replicaof", "127.0.0.1", $"{_port}"]);
+        using RespClient follower = middle.Connect();
+        Eventually.Equal("up", () => follower.Info("master_link_status"));
+        Assert.Contains($",port={middlePort},", writer.Info("slave0"));
+
+        using ServerProcess last = ServerProcess.Redis([.. Files(_authority.Issue("last")), "--tls-replication", "yes", "--replicaof", "127.0.0.1", $"{middlePort}"]);
+        using RespClient reader = last.Connect();
+        Eventually.Equal("up", () => reader.Info("master_link_status"));
+        writer.Call("SET", "after", large);
+        Eventually.Equal($"[{large}, {large}]", () => reader.Run("MGET before after"));
+    }
+
     private string[] Files(TestAuthority.Identity identity) =>
         ["--tls-cert-file", identity.CertificateFile, "--tls-key-file", identity.KeyFile, "--tls-ca-cert-file", _authority.CertificateFile];
 
