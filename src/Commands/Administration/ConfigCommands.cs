@@ -46,7 +46,7 @@ internal sealed class ConfigCommands(SettingRegistry settings, SecuritySettings 
         if (!TryReadChanges(ref call, out List<Change> changes)) return;
         var undo = new Stack<Action>();
         List<Action> applied = [];
-        Change current = changes[0];
+        Change? current = null;
         try
         {
             List<Change> effective = [];
@@ -71,7 +71,7 @@ internal sealed class ConfigCommands(SettingRegistry settings, SecuritySettings 
         {
             foreach (Action restore in undo) restore();
             foreach (Action apply in applied) Reapply(apply, call.Server.Log);
-            call.Reply.Error(Refusal(current.Name, failure.Message));
+            call.Reply.Error(Refusal(current!.Name, failure.Message));
         }
     }
 
@@ -136,6 +136,8 @@ internal sealed class ConfigCommands(SettingRegistry settings, SecuritySettings 
         {
             string name = call.Args.Text(index);
             if (Find(name) is not { } setting) return call.Fail($"ERR Unknown option or number of arguments for CONFIG SET - '{name}'");
+            // Tools that set back all of CONFIG GET * leave out Redis's immutable settings, but cannot know Threaded's.
+            if (setting.Has(SettingTraits.Immutable) && call.Args.Text(index + 1) == setting.Text) continue;
             if (setting.Has(SettingTraits.Immutable)) return call.Fail(Refusal(name, "can't set immutable config"));
             if (setting.Has(SettingTraits.Protected) && !SecuritySettings.Allows(security.ProtectedConfigs, call.Client))
             {

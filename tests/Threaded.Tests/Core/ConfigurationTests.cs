@@ -74,6 +74,7 @@ public sealed class ConfigurationTests : IDisposable
             CONFIG SET hz 20 dir /tmp => -ERR CONFIG SET failed (possibly related to argument 'dir') - can't set protected config
             CONFIG SET hz 20 HZ 30 => -ERR CONFIG SET failed (possibly related to argument 'HZ') - duplicate parameter
             CONFIG GET hz port => [hz, 10, port, {server.Port}]
+            CONFIG SET shards 0 => +OK
             CONFIG SET hz 20 maxclients 5 => +OK
             CONFIG GET maxclient? => [maxclients, 5]
             """);
