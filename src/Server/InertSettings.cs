@@ -1,39 +1,15 @@
+using static Threaded.Configuration.Declare;
+using static Threaded.Configuration.SettingTraits;
+
 namespace Threaded.Server;
 
 /// <summary>
-/// Redis settings that have no effect here. They are accepted, so that a redis.conf works unchanged, and each is named
-/// once in the log. One that would protect data or access is refused unless it is off. A real declaration takes precedence.
+/// Redis settings that have no effect here. They are checked and accepted, so that a redis.conf works unchanged, and each is named
+/// once in the log. One that would protect data or access is refused unless it asks for what the server does anyway.
 /// </summary>
 internal sealed class InertSettings(Services services) : IComponent
 {
-    private static readonly (string Name, string Default)[] WithoutEffect =
-    [
-        ("activerehashing", "yes"),
-        ("always-show-logo", "no"),
-        ("busy-reply-threshold", "5000"),
-        ("lua-time-limit", "5000"),
-        ("client-output-buffer-limit", "normal 0 0 0 slave 268435456 67108864 60 pubsub 33554432 8388608 60"),
-        ("daemonize", "no"),
-        ("disable-thp", "yes"),
-        ("dynamic-hz", "yes"),
-        ("enable-module-command", "no"),
-        ("io-threads-do-reads", "no"),
-        ("jemalloc-bg-thread", "yes"),
-        ("notify-keyspace-events", ""),
-        ("pidfile", ""),
-        ("propagation-error-behavior", "ignore"),
-        ("replica-lazy-flush", "no"),
-        ("sanitize-dump-payload", "no"),
-        ("set-proc-title", "yes"),
-        ("timeout", "0"),
-        ("tracking-table-max-keys", "1000000"),
-    ];
-
-    private static readonly (string Name, string Off)[] Unsupported =
-    [
-        ("cluster-enabled", "no"),
-        ("tls-port", "0"),
-    ];
+    private const string NoEffect = "Has no effect.";
 
     private readonly List<Setting> _withoutEffect = [];
 
@@ -41,18 +17,8 @@ internal sealed class InertSettings(Services services) : IComponent
 
     public void AddTo(SettingRegistry registry)
     {
-        foreach ((string name, string initial) in WithoutEffect.Where(entry => registry.Find(entry.Name) is null))
-        {
-            _withoutEffect.Add(new Setting<string>(name, initial, "Has no effect.", (words, _) => string.Join(' ', words), text => text, SettingTraits.ManyWords));
-            registry.Add(_withoutEffect[^1]);
-        }
-        foreach ((string name, string off) in Unsupported.Where(entry => registry.Find(entry.Name) is null))
-        {
-            registry.Add(new Setting<string>(
-                name, off, "Not supported, so it can only be off.",
-                (words, _) => string.Join(' ', words).Equals(off, StringComparison.OrdinalIgnoreCase) ? off : throw new SettingException($"'{name}' is not supported by Threaded"),
-                text => text, SettingTraits.ManyWords));
-        }
+        _withoutEffect.AddRange(WithoutEffect().Concat(OfAbsentFeatures()).Where(setting => registry.Find(setting.Name) is null));
+        foreach (Setting setting in _withoutEffect.Concat(Refused().Where(setting => registry.Find(setting.Name) is null))) registry.Add(setting);
     }
 
     public void Start()
@@ -62,7 +28,7 @@ internal sealed class InertSettings(Services services) : IComponent
         if (named.Count > 0) log.Notice($"These settings have no effect in Threaded: {string.Join(", ", named)}");
         foreach (Setting setting in _withoutEffect)
         {
-            setting.OnChange(() =>
+            setting.OnCommit(() =>
             {
                 if (named.Contains(setting.Name)) return;
                 named.Add(setting.Name);
@@ -70,4 +36,91 @@ internal sealed class InertSettings(Services services) : IComponent
             });
         }
     }
+
+    private static Setting[] WithoutEffect() =>
+    [
+        // Redis's event loop, tables and allocator.
+        YesNo("activerehashing", true, NoEffect),
+        YesNo("disable-thp", true, NoEffect, Immutable),
+        YesNo("dynamic-hz", true, NoEffect),
+        YesNo("io-threads-do-reads", false, NoEffect, Immutable),
+        YesNo("jemalloc-bg-thread", true, NoEffect),
+        Integer("max-new-connections-per-cycle", 10, 1, 1000, NoEffect),
+        Integer("max-new-tls-connections-per-cycle", 1, 1, 1000, NoEffect),
+
+        // Its process.
+        YesNo("always-show-logo", false, NoEffect, Immutable),
+        YesNo("crash-memcheck-enabled", true, NoEffect),
+        Text("ignore-warnings", "", NoEffect),
+        Text("locale-collate", "", NoEffect),
+        Text("proc-title-template", "{title} {listen-addr} {server-mode}", NoEffect),
+        YesNo("set-proc-title", true, NoEffect, Immutable),
+        YesNo("use-exit-on-panic", false, NoEffect, Hidden),
+
+        // Every payload is checked, a replica frees its old data in the background, and one whose disk fails keeps the writes for later.
+        OneOf("sanitize-dump-payload", "no", "yes", "clients"),
+        YesNo("replica-lazy-flush", false, NoEffect, alias: "slave-lazy-flush"),
+        YesNo("replica-ignore-disk-write-errors", false, NoEffect),
+
+        // SslStream decides these.
+        Text("tls-dh-params-file", "", NoEffect),
+        YesNo("tls-prefer-server-ciphers", false, NoEffect),
+        Number("tls-session-cache-size", 20 * 1024),
+        Number("tls-session-cache-timeout", 300),
+
+        // Obsolete in Redis 7 too.
+        Text("list-max-ziplist-entries", "", NoEffect, FileOnly),
+        Text("list-max-ziplist-value", "", NoEffect, FileOnly),
+        YesNo("lua-replicate-commands", true, NoEffect, FileOnly),
+    ];
+
+    /// <summary>Each gives way to a real declaration of the same name.</summary>
+    private static Setting[] OfAbsentFeatures() =>
+    [
+        OneOf("propagation-error-behavior", "ignore", "panic", "panic-on-replicas"),
+
+        YesNo("cluster-allow-pubsubshard-when-down", true, NoEffect),
+        YesNo("cluster-allow-reads-when-down", false, NoEffect),
+        YesNo("cluster-allow-replica-migration", true, NoEffect),
+        Number("cluster-announce-bus-port", 0),
+        Text("cluster-announce-hostname", "", NoEffect),
+        Text("cluster-announce-human-nodename", "", NoEffect),
+        Text("cluster-announce-ip", "", NoEffect),
+        Number("cluster-announce-port", 0),
+        Number("cluster-announce-tls-port", 0),
+        Text("cluster-config-file", "nodes.conf", NoEffect, Immutable),
+        Size("cluster-link-sendbuf-limit", 0),
+        Number("cluster-migration-barrier", 1),
+        Number("cluster-node-timeout", 15_000),
+        Long("cluster-ping-interval", 0, 0, long.MaxValue, NoEffect, Hidden),
+        Integer("cluster-port", 0, 0, 65535, NoEffect, Immutable),
+        OneOf("cluster-preferred-endpoint-type", "ip", "hostname", "unknown-endpoint"),
+        YesNo("cluster-replica-no-failover", false, NoEffect, alias: "cluster-slave-no-failover"),
+        Long("cluster-replica-validity-factor", 10, 0, int.MaxValue, NoEffect, alias: "cluster-slave-validity-factor"),
+        YesNo("cluster-require-full-coverage", true, NoEffect),
+    ];
+
+    private static Setting[] Refused() =>
+    [
+        Fixed("cluster-enabled", "no", Immutable),
+        Fixed("gopher-enabled", "no", FileOnly),
+        Fixed("lua-enable-deprecated-api", "yes", FileOnly),
+        Fixed("socket-mark-id", "0", Immutable),
+    ];
+
+    private static Setting<long> Number(string name, long defaultValue) => Long(name, defaultValue, 0, long.MaxValue, NoEffect);
+
+    private static Setting<long> Size(string name, long defaultValue) => Bytes(name, defaultValue, 0, long.MaxValue, NoEffect);
+
+    /// <param name="choices">The default comes first.</param>
+    private static Setting<string> OneOf(string name, params string[] choices) => new(
+        name, choices[0], NoEffect,
+        (words, _) => Array.Find(choices, choice => choice.Equals(words[0], StringComparison.OrdinalIgnoreCase))
+            ?? throw new SettingException($"argument(s) must be one of the following: {string.Join(", ", choices)}"),
+        choice => choice);
+
+    private static Setting<string> Fixed(string name, string only, SettingTraits traits) => Text(name, only, "No other value is supported.", traits, check: value =>
+    {
+        if (!value.Equals(only, StringComparison.OrdinalIgnoreCase)) throw new SettingException($"Threaded supports only '{name} {only}'");
+    });
 }
