@@ -74,7 +74,7 @@ internal sealed class ReplicationRole(
     {
         // What a transaction has done so far belongs to the old role's stream, and what follows to the new one's.
         keyspace.CommitEffects();
-        if (IsLinkUp) OnLinkChanged(isUp: false);
+        if (gates.IsLinkUp) OnLinkChanged(isUp: false);
         _link?.Cancel();
         history.Detach();
         _link = link;

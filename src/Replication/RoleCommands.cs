@@ -28,6 +28,11 @@ internal sealed class RoleCommands(ReplicationRole role, ReplicationHistory hist
             role.BecomePrimary(call.Keyspace);
             call.Reply.Ok();
         }
+        // CONFIG REWRITE would make a line of it that stops the next start.
+        else if (call.Args[1].IsEmpty || call.Args[1].ContainsAnyInRange((byte)0, (byte)' '))
+        {
+            call.Reply.Error("ERR Invalid master host"u8);
+        }
         else if (call.TryInteger(2, 0, ushort.MaxValue, out long port, "ERR Invalid master port"u8))
         {
             Follow(ref call, new PrimaryAddress(call.Args.Text(1), (int)port));

@@ -1,3 +1,4 @@
+using System.Net.Sockets;
 using Threaded.Persistence.Aof;
 using Threaded.Persistence.Log;
 
@@ -65,7 +66,7 @@ internal sealed class Acknowledger : IDisposable
                 else _connection.Send("\n"u8);
             }
         }
-        catch (Exception failure) when (failure is IOException or TimeoutException or InvalidOperationException)
+        catch (Exception failure) when (failure is IOException or SocketException or TimeoutException or InvalidOperationException)
         {
             // The reader notices a broken link by itself, once it has taken all that had arrived.
         }

@@ -2,7 +2,7 @@ using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Replication;
 
-/// <summary>A replica whose primary sends damaged data, or stops half-way.</summary>
+/// <summary>A replica whose primary sends unusual or damaged data, or stops half-way.</summary>
 public sealed class BadPrimaryTests : IDisposable
 {
     private const string OldKey = "SET old value => +OK";
@@ -105,6 +105,23 @@ public sealed class BadPrimaryTests : IDisposable
         replica.AwaitInfo("slave_repl_offset", $"{stream.Length}");
         Assert.Equal(2, replica.Number("unexpected_error_replies"));
         Assert.Contains("after processing the command 'lpush'", server.Log);
+    }
+
+    [Fact]
+    public void A_replica_passes_on_the_exact_bytes_and_none_of_its_own_writes()
+    {
+        using TestServer server = Peers.Start("--replicaof", "127.0.0.1", $"{_primary.Port}", "--replica-read-only", "no");
+        using RespClient replica = server.Connect(), next = server.Connect();
+        _primary.Accept();
+        next.Expect("PSYNC ? -1 => -NOMASTERLINK Can't SYNC while not connected with my master");
+        _primary.SendFullSync(Snapshot, offset: 10);
+        replica.AwaitInfo("master_link_status", "up");
+        next.Expect($"REPLCONF capa psync2 => +OK\nPSYNC {ScriptedPrimary.Id} 11 => +CONTINUE {ScriptedPrimary.Id}");
+
+        replica.Expect("SET own 1 => +OK\nPUBLISH own 1 => :0");
+        byte[] stream = [.. RespClient.Encode("sEt", "a", 1, "ex", 1000), .. "\n"u8, .. RespClient.Encode("del", "missing"), .. RespClient.Encode("ping")];
+        foreach (byte single in stream) _primary.Send([single]);
+        Assert.Equal(stream, next.ReadBytes(stream.Length));
     }
 
     [Fact]

@@ -136,6 +136,7 @@ public sealed class ServingTests : IDisposable
         PSYNC id soon => -ERR value is not an integer or out of range
         PSYNC id 1 FAILOVER => -ERR PSYNC FAILOVER can't be sent to a master.
         REPLICAOF localhost 65536 => -ERR Invalid master port
+        REPLICAOF "" 1 => -ERR Invalid master host
         REPLCONF rdb-filter-only functions => +OK
         SYNC => -ERR Filtered replica requires EOF capability
         """);
