@@ -47,7 +47,8 @@ internal sealed class ReplicationSettings : ISettingGroup
 
     public Setting<DisklessLoad> LoadMode { get; } = Declare.Choice(
         "repl-diskless-load", DisklessLoad.Disabled,
-        "A replica loads a snapshot straight from the link: never (`disabled`), if it has no data (`on-empty-db`), or beside its data (`swapdb`).");
+        "A replica loads a snapshot straight from the link: never (`disabled`), if it has no data (`on-empty-db`), or beside its data (`swapdb`).",
+        NotWhileLoading);
 
     public Setting<bool> SyncsDiskless { get; } = Declare.YesNo("repl-diskless-sync", true, "Send snapshots to replicas without writing a file.");
 

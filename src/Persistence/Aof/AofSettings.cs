@@ -11,7 +11,8 @@ internal enum FsyncPolicy
 
 internal sealed class AofSettings : ISettingGroup
 {
-    public Setting<bool> Enabled { get; } = Declare.YesNo("appendonly", false, "Log every write to the append-only file, and load that at start-up.");
+    public Setting<bool> Enabled { get; } = Declare.YesNo(
+        "appendonly", false, "Log every write to the append-only file, and load that at start-up.", SettingTraits.NotWhileLoading);
 
     public Setting<string> FileName { get; } = Declare.Text(
         "appendfilename", "appendonly.aof", "What the names of the AOF's files start with.", Immutable,

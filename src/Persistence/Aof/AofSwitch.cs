@@ -1,9 +1,7 @@
-using Threaded.Persistence.Loading;
-
 namespace Threaded.Persistence.Aof;
 
 /// <summary>Switches the AOF on and off while the server runs, and completes it when the server stops. Changes need every turn.</summary>
-internal sealed class AofSwitch(ServerContext server, AofSettings settings, AppendOnlyFile aof, AofRewriter rewriter, LoadingState loading)
+internal sealed class AofSwitch(ServerContext server, AofSettings settings, AppendOnlyFile aof, AofRewriter rewriter)
     : IComponent, IPeriodicTask, IShutdownStep, ICommandObserver
 {
     private const long MaxUnwrittenBytes = 64 * 1024 * 1024;
@@ -79,7 +77,6 @@ internal sealed class AofSwitch(ServerContext server, AofSettings settings, Appe
     private void ApplyEnabled()
     {
         if (settings.Enabled.Value == _isEnabled) return;
-        if (loading.IsLoading) throw new SettingException("the AOF cannot be switched while the dataset is loading");
         if (settings.Enabled.Value && !_isSuspended)
         {
             CheckDirectory();

@@ -54,7 +54,10 @@ public sealed class BadPrimaryTests : IDisposable
         _primary.Send(Snapshot);
         _primary.Send(mark[..25]);
         replica.AwaitInfo("loading", "1");
-        replica.Expect("GET key:1 => -LOADING Redis is loading the dataset in memory");
+        foreach (string command in new[] { "GET key:1", "CONFIG SET appendonly yes", "REPLICAOF NO ONE" })
+        {
+            replica.Expect($"{command} => -LOADING Redis is loading the dataset in memory");
+        }
 
         _primary.Send(mark[25..]);
         Assert.Equal("REPLCONF ACK 77", _primary.ReadRequest());
