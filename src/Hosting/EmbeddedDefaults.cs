@@ -12,6 +12,7 @@ internal sealed class EmbeddedDefaults : IDisposable
     public void Apply(Services services)
     {
         SettingRegistry settings = services.Get<SettingRegistry>();
+        if (settings.Find("daemonize")!.Text == "yes") throw new StartupException("An embedded server cannot daemonize.");
         NetworkSettings network = services.Get<NetworkSettings>();
         network.PicksFreePort = !network.Port.WasConfigured;
         Default(network.Bind, "127.0.0.1");

@@ -44,7 +44,7 @@ internal abstract class ValueOperations(string typeName)
     public abstract void Unshare(Allocator allocator, Record copy);
 
     /// <summary>Replaces the blocks outside the record with copies.</summary>
-    public void Rebuild(Allocator allocator, Record record)
+    public virtual void Rebuild(Allocator allocator, Record record)
     {
         Record old = record.CopyShell(allocator, [], Record.NoExpiry);
         Unshare(allocator, record);
@@ -57,6 +57,11 @@ internal abstract class ValueOperations(string typeName)
     private sealed class ModuleOperations() : CollectionOperations<ModuleValue>("module")
     {
         public override string TypeName(Record record) => record.As<ModuleValue>().Type.Name;
+
+        // The object is on the GC heap, so there is no block to move.
+        public override void Rebuild(Allocator allocator, Record record)
+        {
+        }
     }
 
     private class CollectionOperations<T>(string typeName) : ValueOperations(typeName) where T : unmanaged, IValue<T>

@@ -1,7 +1,9 @@
 using System.Net.Sockets;
+using System.Runtime.CompilerServices;
 using System.Xml.Linq;
 using StackExchange.Redis;
 using Threaded.Hosting;
+using Threaded.Tests.Modules;
 using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Hosting;
@@ -37,6 +39,32 @@ public sealed class EmbeddedServerTests
     }
 
     [Fact]
+    public void Nothing_keeps_a_disposed_server_alive()
+    {
+        WeakReference clock = UseAndDispose();
+        Eventually.True(
+            () =>
+            {
+                GC.Collect();
+                GC.WaitForPendingFinalizers();
+                return !clock.IsAlive;
+            },
+            "the server to be collected");
+
+        // Each of the server's threads and timers leads to its clock.
+        [MethodImpl(MethodImplOptions.NoInlining)]
+        static WeakReference UseAndDispose()
+        {
+            var clock = new ManualClock();
+            var timed = new InlineModule(context => context.StartTimer(TimeSpan.Zero, TimeSpan.FromMilliseconds(1), call => call.Run("INCR", "ticks")));
+            using var server = EmbeddedServer.Start(new EmbeddedServerOptions { Clock = clock, Modules = [timed, new TallyModule()], Arguments = ["--appendonly", "yes"] });
+            using var client = new RespClient(server.Port);
+            client.Expect("T.ADD k 1 => :1\nEVAL 'return 1' 0 => :1\nSAVE => +OK");
+            return new WeakReference(clock);
+        }
+    }
+
+    [Fact]
     public void With_a_directory_disposal_saves_and_reports_a_failure_to()
     {
         using var directory = new TempDirectory();
@@ -57,6 +85,7 @@ public sealed class EmbeddedServerTests
     public void A_failed_start_names_the_cause()
     {
         Assert.Contains("Bad directive", Assert.Throws<ServerStartException>(() => EmbeddedServer.Start("--nonsense", "1")).Message);
+        Assert.Contains("cannot daemonize", Assert.Throws<ServerStartException>(() => EmbeddedServer.Start("--daemonize", "yes")).Message);
         using var running = EmbeddedServer.Start();
         Assert.Contains("Failed listening", Assert.Throws<ServerStartException>(() => EmbeddedServer.Start("--port", $"{running.Port}")).Message);
     }

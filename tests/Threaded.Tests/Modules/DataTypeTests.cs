@@ -39,6 +39,7 @@ public sealed class DataTypeTests : IDisposable
         using var server = new ModuleServer([new TallyModule()]);
         server.Client.Call("T.ADD", "k", Size);
         Assert.InRange(long.Parse(server.Client.Info("used_memory")!), Size, 2 * Size);
+        Assert.InRange(server.Client.Call("MEMORY", "USAGE", "k").Integer, Size, Size + 1000);
         server.Client.Run("DEL k");
         Assert.InRange(long.Parse(server.Client.Info("used_memory")!), 0, Size - 1);
     }
