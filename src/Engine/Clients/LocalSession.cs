@@ -45,9 +45,9 @@ internal sealed class LocalSession : BatchRunner, IDisposable
         while (NextRequest < Batch!.Count && !Client.IsClosing)
         {
             _hasRunEnded = false;
-            _thread.Carry(this);
-            if (!_hasRunEnded) _leftMailbox.Wait();
-            else if (Client.Suspension is { } suspension) WaitOut(suspension);
+            // It leaves a mailbox with a turn in hand, so the run must go on even if the client has been killed meanwhile.
+            for (_thread.Carry(this); !_hasRunEnded; _thread.Carry(this)) _leftMailbox.Wait();
+            if (Client.Suspension is { } suspension) WaitOut(suspension);
             else takeReplies(Client.Reply.Output);
         }
         Server.Journal?.Flush();

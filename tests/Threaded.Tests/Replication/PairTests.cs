@@ -1,3 +1,6 @@
+using Threaded.Engine.Clients;
+using Threaded.Engine.Data;
+using Threaded.Engine.Runtime;
 using Threaded.Server;
 using Threaded.Tests.Support;
 
@@ -130,6 +133,23 @@ public sealed class PairTests : IDisposable
         restarted.CatchUpWith(_primary);
         Assert.Equal(_primary.Contents(), restarted.Contents());
         Assert.Equal((1, 1), (_primary.Number("sync_full"), _primary.Number("sync_partial_ok")));
+    }
+
+    [Fact]
+    public void A_command_that_waits_for_its_turn_when_the_link_is_killed_gives_the_turn_back_and_runs_once()
+    {
+        Connect();
+        ServerContext server = _replicaServer.Context;
+        using (var access = new BackgroundKeyspace(server))
+        using (access.EnterAll())
+        {
+            _primary.Expect("INCR n => :1");
+            Eventually.True(() => server.Actors.ClaimantsOf(server.Shards.IndexOf("n"u8)) > 1, "the command to wait");
+            server.Clients.All.Single(client => client.Role == ClientRole.Primary).Kill();
+        }
+        _primary.AwaitInfo("sync_partial_ok", "1");
+        _replica.CatchUpWith(_primary);
+        _replica.Expect("GET n => 1");
     }
 
     [Fact]
