@@ -34,18 +34,33 @@ internal static class Invocation
     }
 
     /// <summary>Runs a call from <see cref="Nested"/>. Pass it through <see cref="Gates.Check"/> first, if gates apply.</summary>
-    public static void Run(ref Call call) => Run(ref call, Stopwatch.GetTimestamp());
+    public static void Run(ref Call call)
+    {
+        int effectsBefore = call.Keyspace.Effects.CommandCount;
+        long changesBefore = call.Keyspace.Statistics.Changes;
+        try
+        {
+            Run(ref call, Stopwatch.GetTimestamp());
+        }
+        catch (OutOfMemoryException failure)
+        {
+            StopIfHalfDone(ref call, changesBefore, effectsBefore, failure);
+            throw;
+        }
+    }
 
     /// <summary>Like <see cref="Run(ref Call, long)"/>, but a handler's exception becomes an error reply and a log entry.</summary>
     public static long RunGuarded(ref Call call, long startedTicks)
     {
-        long replyLength = call.Reply.Output.Length;
+        long replyLength = call.Reply.Output.Length, changesBefore = call.Keyspace.Statistics.Changes;
+        int effectsBefore = call.Keyspace.Effects.CommandCount;
         try
         {
             return Run(ref call, startedTicks);
         }
         catch (Exception failure)
         {
+            if (failure is OutOfMemoryException) StopIfHalfDone(ref call, changesBefore, effectsBefore, failure);
             ReportFailure(ref call, replyLength, failure);
             return Stopwatch.GetTimestamp();
         }
@@ -93,5 +108,25 @@ internal static class Invocation
         keys.Clear();
         call.Command.FindKeys(call.Args, keys);
         return keys;
+    }
+
+    // Half a write is in no log, so going on would part the data from the AOF and the replicas for good. Its turns are still held,
+    // so nobody has seen it.
+    private static void StopIfHalfDone(ref Call call, long changesBefore, int effectsBefore, Exception failure)
+    {
+        Command command = call.Command;
+        // A script or transaction changes data only through its commands, and each of those is judged here.
+        if (command.Has(CommandFlags.NoScript)) return;
+        // Strings are allocated before they are changed, while a collection grows as it is filled.
+        bool changesAsItAllocates = command.Has(CommandFlags.Write) && (command.Categories & (AclCategories.String | AclCategories.Bitmap)) == 0;
+        if (!changesAsItAllocates && call.Keyspace.Statistics.Changes == changesBefore && call.Keyspace.Effects.CommandCount == effectsBefore) return;
+        try
+        {
+            call.Server.Log.Warning($"Out of memory in the middle of '{command.Name}'. Stopping, since the data would no longer match the log.");
+        }
+        finally
+        {
+            Environment.FailFast("Out of memory in the middle of a write.", failure);
+        }
     }
 }
