@@ -1,4 +1,5 @@
 using Threaded.Protocol;
+using Threaded.Tests.Aof;
 using Threaded.Tests.Rdb;
 using Threaded.Tests.Support;
 
@@ -14,8 +15,7 @@ public sealed class LimitTests
         using var server = ServerProcess.Threaded("--io-threads", "1", "--client-query-buffer-limit", "4mb");
         using RespClient client = server.Connect();
         client.Pipeline([["SADD", "set", "a"], ["HSET", "hash", "f", "v"], ["ZADD", "zset", 1, "a"], ["RPUSH", "list", "a"], ["SETRANGE", "long", 100_000, "x"]]);
-        long cap = ProcessUsage.Of(server).DataBytes + 256 * Megabyte;
-        Assert.Equal(0, Tool.Run("prlimit", "--pid", $"{server.Process.Id}", $"--data={cap}").ExitCode);
+        CapMemory(server, moreBytes: 256 * Megabyte);
 
         const string TooLong = "-ERR string exceeds maximum allowed size (proto-max-bulk-len)", TooMany = "-ERR the reply would be larger than 1 GB";
         client.Expect($"""
@@ -53,6 +53,26 @@ public sealed class LimitTests
         ExpectClosed(server, $"*2000000000\r\n$500000000\r\n{new string('a', 4 * (int)Megabyte)}", null);
         client.Expect("PING => +PONG");
         Assert.Single(server.Output.Split('\n'), line => line.Contains("Internal error"));
+    }
+
+    [Fact]
+    public void Running_out_of_memory_in_the_middle_of_a_write_stops_the_server_with_its_log_whole()
+    {
+        using var server = ServerProcess.Threaded("--io-threads", "1", "--appendonly", "yes", "--auto-aof-rewrite-percentage", "0");
+        using RespClient client = server.Connect();
+        client.Expect("RPUSH list first => :1\nSETRANGE large 50000000 x => :50000001");
+        CapMemory(server, moreBytes: 128 * Megabyte);
+
+        // The first copies fit, so the list is half built.
+        string copies = string.Join(' ', Enumerable.Repeat("GET lar*", 20));
+        client.Expect("RPUSH names ge => :1");
+        Assert.ThrowsAny<IOException>(() => client.Expect($"SORT names BY nosort {copies} STORE list => the end of the connection"));
+        Assert.NotEqual(0, server.WaitForExit());
+        Assert.Contains("Out of memory in the middle of 'sort'", server.Output);
+
+        using TestServer restarted = AofFiles.Open(server.Directory);
+        using RespClient reader = restarted.Connect();
+        reader.Expect("LRANGE list 0 -1 => [first]\nSTRLEN large => :50000001");
     }
 
     /// <summary>In the long form each string is as long as a string can be, and the replies and files pass 2 GB.</summary>
@@ -110,6 +130,9 @@ public sealed class LimitTests
             LINDEX list -1 => last
             """);
     }
+
+    private static void CapMemory(ServerProcess server, long moreBytes) =>
+        Assert.Equal(0, Tool.Run("prlimit", "--pid", $"{server.Process.Id}", "--core=0", $"--data={ProcessUsage.Of(server).DataBytes + moreBytes}").ExitCode);
 
     private static RespClient Patient(TestServer server)
     {

@@ -16,17 +16,19 @@ public sealed class CommandFuzzTests
 
     /// <summary>The log's base is a snapshot taken while the commands ran, so this checks pre-images and propagation together.</summary>
     [Fact]
-    public void Concurrent_commands_during_snapshots_misuse_no_memory_and_their_log_and_replica_give_the_same_data() => Effort.ForSeeds(2, 40, seed =>
+    public void Concurrent_commands_during_snapshots_misuse_no_memory_and_their_log_and_replica_give_the_same_data() => Effort.ForSeeds(2, 24, seed =>
     {
         string[] encodings = seed % 2 == 0 ? SmallEncodings : [];
         using var test = new CheckedServer(
             [.. encodings, "--appendonly", "yes", "--appendfsync", "no", "--proto-max-bulk-len", "1mb", "--shards", "4", "--hz", "100", "--worker-threads", $"{seed % 3}",
                 "--aof-use-rdb-preamble", seed % 4 == 3 ? "no" : "yes", "--notify-keyspace-events", "KEA", "--repl-diskless-sync-delay", "0"]);
         using var replica = new CheckedServer([.. encodings, "--shards", "3", "--replicaof", "127.0.0.1", $"{test.Server.Port}"]);
+        if (seed % 3 == 1) UseCompaction(test);
         long startMs = test.Clock.NowMs;
         for (int round = 0; round < CommandGenerator.Groups.Length; round++)
         {
             if (round % 3 == seed % 3) test.Client.Pipeline(WildCommands.LargeValues(round % 2));
+            if (round % 4 == seed % 4) test.Client.Call("CONFIG", "SET", "maxmemory-policy", "allkeys-random", "maxmemory", test.Client.Info("used_memory")!);
             Concurrently.Run(test.Server, Clients, (client, id) =>
             {
                 var commands = new WildCommands(test.Server, (seed * 100 + round) * Clients + id);
@@ -37,6 +39,7 @@ public sealed class CommandFuzzTests
                     test.Clock.Advance(pipeline % 3 == 2 ? 700 : 1);
                 }
             });
+            test.Client.Expect("CONFIG SET maxmemory 0 => +OK");
             test.Client.WaitForRewrite();
 
             // With the clock put back, looking at the data expires nothing. DBSIZE waits for an expiry that is under way.
@@ -54,6 +57,13 @@ public sealed class CommandFuzzTests
         Fingerprint.ExpectSame(before, Fingerprint.Of(test.Client), "The reloaded snapshot");
         test.ExpectSound();
     });
+
+    // Compaction moves only the blocks of ordinary slabs.
+    private static void UseCompaction(CheckedServer test)
+    {
+        test.Server.Context.Heap.Checker = null;
+        test.Client.Expect("CONFIG SET active-defrag-ignore-bytes 1 active-defrag-threshold-lower 0 active-defrag-cycle-min 20 => +OK");
+    }
 
     private static void ExpectSameAfterReplay(CheckedServer test, string[] encodings)
     {

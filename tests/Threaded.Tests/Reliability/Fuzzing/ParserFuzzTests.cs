@@ -169,6 +169,33 @@ public sealed class ParserFuzzTests
     });
 
     [Fact]
+    public void Acl_rules_which_must_read_back_as_they_are_listed() => Effort.ForSeeds(1, 10, seed =>
+    {
+        using var test = new CheckedServer(Small);
+        string[] rules =
+        [
+            "on", "off", ">secret", "<secret", $"#{new string('a', 64)}", "nopass", "~key:*", "%R~read[a-c]", "%RW~both", "allkeys", "resetkeys", "&news.*", "resetchannels",
+            "+@all", "-@write", "+get", "-config|set", "+select|0", "(+set ~other:* &c)", "(%W~a", "-@all)", "clearselectors", "reset", "skip-sanitize-payload",
+        ];
+        string Listed(string user) => test.Client.Call("ACL", "LIST").Texts.Single(line => line.StartsWith($"user {user} ", StringComparison.Ordinal))[$"user {user} ".Length..];
+        var random = new Random(seed);
+        int accepted = 0;
+        for (int round = 0; round < Effort.Pick(300, 2000); round++)
+        {
+            byte[][] chosen = [.. Enumerable.Range(0, random.Next(1, 5)).Select(_ => ByteText.Encode(random.Choose(rules))).Select(rule => random.Next(3) == 0 ? random.Mutate(rule) : rule)];
+            if (test.Client.Call(["ACL", "SETUSER", "first", .. chosen]).IsError) continue;
+            accepted++;
+            string listed = Listed("first");
+            Assert.Equal($"{listed} +OK", $"{listed} {test.Client.Call(["ACL", "SETUSER", "again", .. listed.Split(' ')])}");
+            Assert.Equal(listed, Listed("again"));
+            test.Client.Call("ACL", "DRYRUN", "first", "SET", "key:1", "value");
+            test.Client.Call("ACL", "DELUSER", "again", round % 5 == 0 ? "first" : "nobody");
+        }
+        Assert.InRange(accepted, 30, int.MaxValue);
+        test.ExpectSound();
+    });
+
+    [Fact]
     public void Lua_source_patterns_and_codecs() => Effort.ForSeeds(1, 10, seed =>
     {
         using var test = new CheckedServer(Small);
