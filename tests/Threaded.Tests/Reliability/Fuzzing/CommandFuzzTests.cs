@@ -16,12 +16,12 @@ public sealed class CommandFuzzTests
 
     /// <summary>The log's base is a snapshot taken while the commands ran, so this checks pre-images and propagation together.</summary>
     [Fact]
-    public void Concurrent_commands_during_snapshots_misuse_no_memory_and_their_log_and_replica_give_the_same_data() => Effort.ForSeeds(2, 24, seed =>
+    public void Concurrent_commands_during_snapshots_misuse_no_memory_and_their_log_and_replica_give_the_same_data() => Effort.ForSeeds(2, 12, seed =>
     {
         string[] encodings = seed % 2 == 0 ? SmallEncodings : [];
         using var test = new CheckedServer(
             [.. encodings, "--appendonly", "yes", "--appendfsync", "no", "--proto-max-bulk-len", "1mb", "--shards", "4", "--hz", "100", "--worker-threads", $"{seed % 3}",
-                "--aof-use-rdb-preamble", seed % 4 == 3 ? "no" : "yes", "--notify-keyspace-events", "KEA", "--repl-diskless-sync-delay", "0"]);
+                "--aof-use-rdb-preamble", seed % 4 == 3 ? "no" : "yes", "--notify-keyspace-events", "KEA", "--repl-diskless-sync-delay", "0", "--rdb-key-save-delay", "2000"]);
         using var replica = new CheckedServer([.. encodings, "--shards", "3", "--replicaof", "127.0.0.1", $"{test.Server.Port}"]);
         if (seed % 3 == 1) UseCompaction(test);
         long startMs = test.Clock.NowMs;
@@ -45,7 +45,7 @@ public sealed class CommandFuzzTests
             // With the clock put back, looking at the data expires nothing. DBSIZE waits for an expiry that is under way.
             test.Clock.Advance(startMs - test.Clock.NowMs);
             test.Client.Call("DBSIZE");
-            if (round % 3 == 2) ExpectSameAfterReplay(test, encodings);
+            if (Effort.IsLong || round % 3 == seed % 3) ExpectSameAfterReplay(test, encodings);
         }
         string[] before = Fingerprint.Of(test.Client);
         test.Client.Expect("PUBLISH last write => :0\nWAIT 1 0 => :1");

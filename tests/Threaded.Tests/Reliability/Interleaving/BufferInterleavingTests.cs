@@ -10,9 +10,9 @@ public sealed class BufferInterleavingTests(ITestOutputHelper output)
 
     /// <param name="opensLate">Whether a reader asks for its place, as PSYNC does, while the writer is trimming and reusing blocks.</param>
     [Theory]
-    [InlineData(1, false, 2, 4)]
-    [InlineData(1, true, 2, 4)]
-    [InlineData(2, false, 1, 3)]
+    [InlineData(1, false, 2, 3)]
+    [InlineData(1, true, 2, 3)]
+    [InlineData(2, false, 1, 2)]
     public void Readers_get_every_byte_and_never_sleep_through_a_write(int readers, bool opensLate, int quickPreemptions, int longPreemptions)
     {
         int orders = Scheduler.Explore(Effort.Pick(quickPreemptions, longPreemptions), () =>

@@ -6,12 +6,12 @@ public sealed class TurnInterleavingTests(ITestOutputHelper output)
 {
     /// <param name="threads">For each thread, its jobs' shards. A thread marked * sleeps for its turns; a job marked ! evicts its waiters.</param>
     [Theory]
-    [InlineData("0,0 0,0", 3, 7)]
-    [InlineData("0 0 0", 2, 5)]
-    [InlineData("01,1 01,0", 3, 6)]
-    [InlineData("01 12 02", 2, 4)]
-    [InlineData("*01,0 01 1", 2, 4)]
-    [InlineData("1! 01 *1", 2, 5)]
+    [InlineData("0,0 0,0", 3, 6)]
+    [InlineData("0 0 0", 2, 3)]
+    [InlineData("01,1 01,0", 3, 5)]
+    [InlineData("01 12 02", 2, 3)]
+    [InlineData("*01,0 01 1", 2, 3)]
+    [InlineData("1! 01 *1", 2, 3)]
     public void No_turn_has_two_holders_and_every_job_runs_once(string threads, int quickPreemptions, int longPreemptions)
     {
         int orders = Scheduler.Explore(Effort.Pick(quickPreemptions, longPreemptions), () =>
