@@ -8,6 +8,9 @@ internal sealed class ReplyCutException() : Exception("The reply has outgrown th
 /// <summary>Enforces <c>client-output-buffer-limit</c>. Safe from any thread.</summary>
 internal sealed class OutputLimits(ClientLimitSettings settings, ServerLog log) : IResettableStatistics, IInfoSource
 {
+    /// <summary>Any less would close a client for an ordinary reply. Redis does not count this much either.</summary>
+    private const long SmallestLimitBytes = 16 * 1024;
+
     private long _disconnections;
 
     /// <summary>A replica's limits are never below this. Replication sets it.</summary>
@@ -27,7 +30,7 @@ internal sealed class OutputLimits(ClientLimitSettings settings, ServerLog log) 
     public bool Enforce(Client client, long unsentBytes)
     {
         OutputLimit limit = Of(client);
-        if (limit.SoftBytes == 0 || unsentBytes < limit.SoftBytes)
+        if (limit.SoftBytes == 0 || unsentBytes < Math.Max(limit.SoftBytes, SmallestLimitBytes))
         {
             client.OverSoftLimitSinceTicks = 0;
             return EnforceHard(client, unsentBytes);
@@ -39,7 +42,8 @@ internal sealed class OutputLimits(ClientLimitSettings settings, ServerLog log) 
     }
 
     /// <summary>For a caller that sees only a part of what is unsent.</summary>
-    public bool EnforceHard(Client client, long unsentBytes) => Of(client).HardBytes is > 0 and var hard && unsentBytes >= hard && Close(client, unsentBytes);
+    public bool EnforceHard(Client client, long unsentBytes) =>
+        unsentBytes >= SmallestLimitBytes && Of(client).HardBytes is > 0 and var hard && unsentBytes >= hard && Close(client, unsentBytes);
 
     public void ResetStatistics() => _disconnections = 0;
 

@@ -25,6 +25,13 @@ public sealed class ClientLimitTests : IDisposable
     }
 
     [Fact]
+    public void A_tiny_output_limit_spares_ordinary_replies()
+    {
+        _admin.Expect("CONFIG SET client-output-buffer-limit \"normal 10 0 0\" => +OK");
+        Assert.Equal(1000, _admin.Call("ECHO", new byte[1000]).Bytes.Length);
+    }
+
+    [Fact]
     public void A_request_just_over_the_input_limit_does_not_run()
     {
         _admin.Expect("CONFIG SET client-query-buffer-limit 1mb => +OK");
