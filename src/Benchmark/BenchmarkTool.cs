@@ -40,6 +40,7 @@ internal static class BenchmarkTool
         if (options.HistogramDirectory is { } directory) Directory.CreateDirectory(directory);
 
         using var runner = new LoadRunner(options, Target.From(options), streams.OnTerminal ? new ProgressLine(streams.Error) : null);
+        if (options.Cluster) runner.DiscoverCluster();
         if (options.Idle)
         {
             runner.Idle(custom, () => streams.Output.WriteLine($"Holding {options.Clients} idle connections (Ctrl+C when done)"));
@@ -80,8 +81,11 @@ internal static class BenchmarkTool
     private static void Prefill(BenchmarkOptions options, WorkloadCatalog catalog, LoadRunner runner)
     {
         int pipeline = Math.Max(1, PrefillBytesPerBatch / (options.DataBytes + 64));
-        TestResult result = runner.Run(catalog.Prefill(), new LoadPlan(options.Keyspace, pipeline), KeyOrder.Sequential);
-        if (result.Tally.Errors > 0) throw new ToolException($"The prefill failed: {result.ErrorLines.First()}");
+        foreach (Target target in runner.Targets)
+        {
+            TestResult result = runner.Run(catalog.Prefill(), new LoadPlan(options.Keyspace, pipeline), KeyOrder.Sequential, target);
+            if (result.Tally.Errors > 0) throw new ToolException($"The prefill failed: {result.ErrorLines.First()}");
+        }
     }
 
     private static byte[] ReadAll(Stream input)

@@ -9,6 +9,7 @@ internal sealed class GarnetKind(string program) : ServerKind(Garnet, program)
 
     public override CommandLine CommandFor(ServerSetup setup, int port, bool loadSnapshot)
     {
+        if (setup.IsCluster) throw new CompareException("Its cluster mode is not set up here");
         if (setup.Replicates) throw new CompareException("It replicates only in cluster mode");
 
         // Its index keeps the size it starts with: too small is slow, and too large would count against its memory.

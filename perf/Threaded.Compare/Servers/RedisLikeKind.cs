@@ -15,6 +15,7 @@ internal sealed class RedisLikeKind(string name, string program, string[] moreAr
             arguments.AddRange("--auto-aof-rewrite-percentage", "0");
         }
         if (setup.Replicates) arguments.AddRange("--repl-diskless-sync-delay", "0", "--client-output-buffer-limit", "replica 0 0 0");
+        if (setup.IsCluster) arguments.AddRange("--cluster-enabled", "yes", "--cluster-port", $"{RunningServer.FreePort()}");
         return new CommandLine(Program, [.. arguments, .. moreArguments]);
     }
 

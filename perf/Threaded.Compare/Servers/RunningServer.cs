@@ -75,7 +75,7 @@ internal sealed class RunningServer(ServerKind kind, ServerSetup setup, string p
         _directory.Delete(recursive: true);
     }
 
-    private static int FreePort()
+    public static int FreePort()
     {
         using var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
         socket.Bind(new IPEndPoint(IPAddress.Loopback, 0));
@@ -88,10 +88,12 @@ internal sealed class RunningServer(ServerKind kind, ServerSetup setup, string p
         try
         {
             _client ??= new ControlClient(Port);
-            _client.Call("EXISTS", "key");
+            if (setup.IsCluster && Client.Call("CLUSTER", "INFO")!.Contains("cluster_slots_assigned:0", StringComparison.Ordinal))
+                Client.Call("CLUSTER", "ADDSLOTSRANGE", "0", "16383");
+            Client.Call("EXISTS", "key");
             return true;
         }
-        catch (Exception failure) when (failure is SocketException || failure.Message.StartsWith("LOADING", StringComparison.Ordinal))
+        catch (Exception failure) when (failure is SocketException || failure.Message.Split(' ')[0] is "LOADING" or "CLUSTERDOWN")
         {
             return false;
         }

@@ -20,6 +20,9 @@ internal sealed record ServerSetup
 
     public bool Replicates { get; init; }
 
+    /// <summary>A cluster of one node.</summary>
+    public bool IsCluster { get; init; }
+
     public bool RunsScripts { get; init; }
 
     /// <summary>For a server whose index does not grow by itself.</summary>

@@ -6,11 +6,11 @@ namespace Threaded.Benchmark.Load;
 
 /// <summary>Holds links open and discards what they receive. It finishes only by failing.</summary>
 /// <param name="opening">Writes a request for each link to send once, such as SUBSCRIBE.</param>
-internal sealed class IdleGroup(IoLoop loop, Target target, int links, RequestWriter? opening) : LinkGroup(loop, target, links)
+internal sealed class IdleGroup(IoLoop loop, Target[] targets, int links, RequestWriter? opening) : LinkGroup(loop, targets, links)
 {
     public override void OnReady(ServerLink link)
     {
-        opening?.Write(link.Output, 1);
+        opening?.Write(link.Output, 1, link.Target.Tags);
         link.Flush(0);
         base.OnReady(link);
     }

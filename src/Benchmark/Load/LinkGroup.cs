@@ -13,10 +13,11 @@ internal abstract class LinkGroup : ILinkObserver
     private int _opened;
     private int _ready;
 
-    protected LinkGroup(IoLoop loop, Target target, int count)
+    /// <param name="targets">The links are dealt to them in turn.</param>
+    protected LinkGroup(IoLoop loop, Target[] targets, int count)
     {
         Loop = loop;
-        Links = [.. Enumerable.Range(0, count).Select(number => new ServerLink(loop, target, this, number))];
+        Links = [.. Enumerable.Range(0, count).Select(number => new ServerLink(loop, targets[number % targets.Length], this, number))];
     }
 
     public IoLoop Loop { get; }

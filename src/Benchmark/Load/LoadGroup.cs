@@ -4,8 +4,8 @@ using Threaded.Io;
 namespace Threaded.Benchmark.Load;
 
 /// <summary>One thread's part of a test: it joins a <see cref="Dispatcher"/> to links.</summary>
-internal sealed class LoadGroup(IoLoop loop, Target target, int links, RequestWriter requests, int repliesPerRequest, bool keepAlive)
-    : LinkGroup(loop, target, links)
+internal sealed class LoadGroup(IoLoop loop, Target[] targets, int links, RequestWriter requests, int repliesPerRequest, bool keepAlive)
+    : LinkGroup(loop, targets, links)
 {
     // Timers have a resolution of a millisecond, and lateness would count as the server's. So the last stretch is spent polling.
     private const int PollingMs = 2;
@@ -69,7 +69,7 @@ internal sealed class LoadGroup(IoLoop loop, Target target, int links, RequestWr
         _unsent[lane] += count;
         if (!link.IsOpen) link.Open();
         if (!link.IsReady) return;
-        requests.Write(link.Output, _unsent[lane]);
+        requests.Write(link.Output, _unsent[lane], link.Target.Tags);
         link.Flush((long)_unsent[lane] * repliesPerRequest);
         _unsent[lane] = 0;
     }

@@ -13,14 +13,13 @@ internal sealed class LoadRunner : IDisposable
     private static readonly TimeSpan ProgressInterval = TimeSpan.FromMilliseconds(250);
 
     private readonly BenchmarkOptions _options;
-    private readonly Target _target;
     private readonly ProgressLine? _progress;
     private readonly FastRandom _seeds;
     private readonly IoLoop[] _loops;
 
     public LoadRunner(BenchmarkOptions options, Target target, ProgressLine? progress)
     {
-        (_options, _target, _progress) = (options, target, progress);
+        (_options, Targets, _progress) = (options, [target], progress);
         _seeds = new FastRandom((ulong)options.Seed);
         try
         {
@@ -33,13 +32,26 @@ internal sealed class LoadRunner : IDisposable
         }
     }
 
-    public TestResult Run(Workload workload, LoadPlan plan, KeyOrder order)
+    /// <summary>The server, or the primaries of a cluster.</summary>
+    public Target[] Targets { get; private set; }
+
+    /// <summary>Replaces the server with the primaries of its cluster.</summary>
+    public void DiscoverCluster()
+    {
+        Query query = Ask("CLUSTER", "NODES");
+        if (query.Error is not null || query.Lines is not [_, var nodes, ""]) throw new ToolException($"--cluster needs CLUSTER NODES: {query.Error ?? "its reply is not text"}");
+        Targets = ClusterTargets.From(Targets[0], nodes);
+        if (_options.Clients < Targets.Length) throw new ToolException($"-c must be at least {Targets.Length}, to reach every primary");
+    }
+
+    /// <param name="only">One of the <see cref="Targets"/>, to leave the others alone.</param>
+    public TestResult Run(Workload workload, LoadPlan plan, KeyOrder order, Target? only = null)
     {
         long sequenceLength = plan.Duration is null ? plan.Requests : _options.Keyspace;
         LoadGroup[] groups = Connect(thread =>
         {
             RequestWriter requests = NewWriter(workload, order, sequenceLength * FirstClient(thread) / _options.Clients);
-            return new LoadGroup(_loops[thread], _target, ClientsOf(thread), requests, workload.RepliesPerRequest, _options.KeepAlive);
+            return new LoadGroup(_loops[thread], only is null ? TargetsOf(thread) : [only], ClientsOf(thread), requests, workload.RepliesPerRequest, _options.KeepAlive);
         });
 
         TimeSpan cpuBefore = Environment.CpuUsage.TotalTime;
@@ -66,7 +78,7 @@ internal sealed class LoadRunner : IDisposable
         IdleGroup[] groups = Connect(thread =>
         {
             RequestWriter? writer = opening is null ? null : NewWriter(opening, _options.KeyOrder, FirstClient(thread));
-            return new IdleGroup(_loops[thread], _target, ClientsOf(thread), writer);
+            return new IdleGroup(_loops[thread], TargetsOf(thread), ClientsOf(thread), writer);
         });
         connected();
         Await(groups, group => group.Finished);
@@ -78,10 +90,7 @@ internal sealed class LoadRunner : IDisposable
         List<(string, string)> settings = [];
         foreach (string name in names)
         {
-            var query = new SettingQuery(_loops[0], _target, name);
-            query.Loop.Post(query.Connect);
-            Await([query], group => group.Finished);
-            if (query.Value is { } value) settings.Add((name, value));
+            if (Ask("CONFIG", "GET", name).Lines is ["*2" or "%1", _, _, _, var value, ""]) settings.Add((name, value));
         }
         return settings;
     }
@@ -90,6 +99,17 @@ internal sealed class LoadRunner : IDisposable
     {
         foreach (IoLoop loop in _loops) loop.Dispose();
     }
+
+    private Query Ask(params string[] command)
+    {
+        var query = new Query(_loops[0], Targets[0], command);
+        query.Loop.Post(query.Connect);
+        Await([query], group => group.Finished);
+        return query;
+    }
+
+    // Each thread goes on dealing where the one before it stopped.
+    private Target[] TargetsOf(int thread) => [.. Enumerable.Range(FirstClient(thread), Targets.Length).Select(client => Targets[client % Targets.Length])];
 
     private int FirstClient(int thread) => (int)((long)_options.Clients * thread / _loops.Length);
 

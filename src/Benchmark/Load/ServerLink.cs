@@ -27,6 +27,8 @@ internal sealed class ServerLink(IoLoop loop, Target target, ILinkObserver obser
 
     public int Number { get; } = number;
 
+    public Target Target => target;
+
     public bool IsOpen => _attempt is not null;
 
     public bool IsReady { get; private set; }

@@ -12,6 +12,9 @@ internal sealed record Target(string Name, ConnectOptions Connect, byte[] Greeti
 {
     private const int ConnectTimeoutMs = 10_000;
 
+    /// <summary>For a node of a cluster: a hash tag for each of its slots.</summary>
+    public byte[][] Tags { get; init; } = [];
+
     public static Target From(BenchmarkOptions options)
     {
         List<string[]> greeting = [];

@@ -21,6 +21,7 @@ internal sealed class BenchmarkOptions
     public string? User { get; set; }
     public string? Password { get; set; }
     public int Database { get; set; }
+    public bool Cluster { get; set; }
     public bool Resp3 { get; set; }
     public bool Tracking { get; set; }
     public TlsOptions Tls { get; } = new();

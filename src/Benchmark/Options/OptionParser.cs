@@ -50,6 +50,7 @@ internal sealed class OptionParser : FlagReader
             case "-a": options.Password = Text(); break;
             case "--user": options.User = Text(); break;
             case "--dbnum": options.Database = (int)Integer(0, int.MaxValue); break;
+            case "--cluster": options.Cluster = true; break;
             case "-3": options.Resp3 = true; break;
             case "--enable-tracking": options.Tracking = true; break;
 
@@ -83,7 +84,7 @@ internal sealed class OptionParser : FlagReader
             case "--help": options.ShowHelp = true; break;
             case "--version" or "-v": options.ShowVersion = true; break;
 
-            case "--cluster" or "--tls-ciphers": throw new ToolException($"{Flag} is not supported");
+            case "--tls-ciphers": throw new ToolException($"{Flag} is not supported");
             default: throw new ToolException($"Invalid option '{Flag}' (try --help)");
         }
     }
@@ -94,6 +95,7 @@ internal sealed class OptionParser : FlagReader
         CheckTlsFlags(_options.Tls);
         Needs(_options.Keyspace > 0, "-r", "--zipf", "--sequential", "--prefill");
         Needs(_options.Command.Count > 0, "a command", "-x");
+        Excludes("--cluster", "--dbnum");
         Excludes("-n", "--duration");
         Excludes("--zipf", "--sequential");
         Excludes("--csv", "--json");

@@ -9,12 +9,20 @@ internal sealed class RequestWriter(Workload workload, KeyPicker keys, FastRando
     private readonly Draft[] _drafts = [.. workload.Templates.Select(template => new Draft(template, keys.IsActive))];
     private readonly long _totalWeight = workload.Templates.Sum(template => (long)template.Weight);
 
-    public void Write(ByteChain output, int count)
+    /// <param name="tags">The hash tags of the cluster node that the requests are for, or none.</param>
+    public void Write(ByteChain output, int count, byte[][] tags)
     {
         for (; count > 0; count--)
         {
             Draft draft = _drafts.Length == 1 ? _drafts[0] : Draw();
-            foreach (int offset in draft.Placeholders) WriteTwelveDigits(draft.Bytes.AsSpan(offset), (ulong)keys.Next());
+            if (tags.Length > 0 && draft.Tags.Length > 0)
+            {
+                FillForCluster(draft, tags);
+            }
+            else
+            {
+                foreach (int offset in draft.Placeholders) WriteTwelveDigits(draft.Bytes.AsSpan(offset), (ulong)keys.Next());
+            }
             keys.EndRequest();
             output.Write(draft.Bytes);
         }
@@ -30,6 +38,19 @@ internal sealed class RequestWriter(Workload workload, KeyPicker keys, FastRando
     private static uint FourDigits(uint value) =>
         0x30303030 | value / 1000 | (value / 100 % 10) << 8 | (value / 10 % 10) << 16 | (value % 10) << 24;
 
+    // A numbered key's tag follows from its number, so that GET finds what SET wrote. Any other key stays in one slot.
+    private void FillForCluster(Draft draft, byte[][] tags)
+    {
+        byte[] tag = tags[0];
+        foreach (int offset in draft.Placeholders)
+        {
+            long number = keys.Next();
+            WriteTwelveDigits(draft.Bytes.AsSpan(offset), (ulong)number);
+            if (offset == draft.Tags[0] + tag.Length + 1) tag = tags[number % tags.Length];
+        }
+        foreach (int offset in draft.Tags) tag.CopyTo(draft.Bytes, offset);
+    }
+
     private Draft Draw()
     {
         int index = 0;
@@ -41,12 +62,13 @@ internal sealed class RequestWriter(Workload workload, KeyPicker keys, FastRando
     private sealed class Draft(RequestTemplate template, bool fillPlaceholders)
     {
         public readonly byte[] Bytes = [.. template.Bytes];
-        public readonly int[] Placeholders = fillPlaceholders ? Find(template.Bytes) : [];
+        public readonly int[] Placeholders = fillPlaceholders ? Find(template.Bytes, RequestTemplate.KeyPlaceholder) : [];
+        public readonly int[] Tags = Find(template.Bytes, RequestTemplate.TagPlaceholder);
         public readonly int Weight = template.Weight;
 
-        private static int[] Find(byte[] bytes)
+        private static int[] Find(byte[] bytes, string text)
         {
-            byte[] placeholder = ByteText.Encode(RequestTemplate.KeyPlaceholder);
+            byte[] placeholder = ByteText.Encode(text);
             List<int> offsets = [];
             for (int start = 0, found; (found = bytes.AsSpan(start).IndexOf(placeholder)) >= 0; start += found + placeholder.Length)
                 offsets.Add(start + found);

@@ -6,6 +6,7 @@ namespace Threaded.Benchmark.Workloads;
 internal sealed record RequestTemplate(byte[] Bytes, int Weight = 1)
 {
     public const string KeyPlaceholder = "__rand_int__";
+    public const string TagPlaceholder = "{tag}";
 
     public static RequestTemplate Encode(IEnumerable<IReadOnlyList<byte[]>> commands)
     {

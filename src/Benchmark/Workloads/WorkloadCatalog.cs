@@ -18,29 +18,31 @@ internal sealed class WorkloadCatalog(BenchmarkOptions options)
     /// <param name="Names">The first is the test's own. The others select it as part of a group.</param>
     private sealed record StandardTest(string Title, string Command, params string[] Names);
 
+    private string Tag => options.Cluster ? RequestTemplate.TagPlaceholder : "";
+
     private StandardTest[] StandardTests =>
     [
         new(InlinePing, "PING", "ping_inline", "ping"),
         new("PING_MBULK", "PING", "ping_mbulk", "ping"),
-        new("SET", $"SET key:{Number} {Data}", "set"),
-        new("GET", $"GET key:{Number}", "get"),
-        new("INCR", $"INCR counter:{Number}", "incr"),
-        new("LPUSH", $"LPUSH mylist {Data}", "lpush"),
-        new("RPUSH", $"RPUSH mylist {Data}", "rpush"),
-        new("LPOP", "LPOP mylist", "lpop"),
-        new("RPOP", "RPOP mylist", "rpop"),
-        new("SADD", $"SADD myset element:{Number}", "sadd"),
-        new("HSET", $"HSET myhash element:{Number} {Data}", "hset"),
-        new("SPOP", "SPOP myset", "spop"),
-        new("ZADD", $"ZADD myzset {(options.Keyspace > 0 ? Number : "0")} element:{Number}", "zadd"),
-        new("ZPOPMIN", "ZPOPMIN myzset", "zpopmin"),
-        new("LPUSH (needed to benchmark LRANGE)", $"LPUSH mylist {Data}", "lrange", "lrange_100", "lrange_300", "lrange_500", "lrange_600"),
+        new("SET", $"SET key{Tag}:{Number} {Data}", "set"),
+        new("GET", $"GET key{Tag}:{Number}", "get"),
+        new("INCR", $"INCR counter{Tag}:{Number}", "incr"),
+        new("LPUSH", $"LPUSH mylist{Tag} {Data}", "lpush"),
+        new("RPUSH", $"RPUSH mylist{Tag} {Data}", "rpush"),
+        new("LPOP", $"LPOP mylist{Tag}", "lpop"),
+        new("RPOP", $"RPOP mylist{Tag}", "rpop"),
+        new("SADD", $"SADD myset{Tag} element:{Number}", "sadd"),
+        new("HSET", $"HSET myhash{Tag} element:{Number} {Data}", "hset"),
+        new("SPOP", $"SPOP myset{Tag}", "spop"),
+        new("ZADD", $"ZADD myzset{Tag} {(options.Keyspace > 0 ? Number : "0")} element:{Number}", "zadd"),
+        new("ZPOPMIN", $"ZPOPMIN myzset{Tag}", "zpopmin"),
+        new("LPUSH (needed to benchmark LRANGE)", $"LPUSH mylist{Tag} {Data}", "lrange", "lrange_100", "lrange_300", "lrange_500", "lrange_600"),
         Range(100),
         Range(300),
         Range(500),
         Range(600),
-        new("MSET (10 keys)", "MSET" + string.Concat(Enumerable.Repeat($" key:{Number} {Data}", 10)), "mset"),
-        new("XADD", $"XADD mystream * myfield {Data}", "xadd"),
+        new("MSET (10 keys)", "MSET" + string.Concat(Enumerable.Repeat($" key{Tag}:{Number} {Data}", 10)), "mset"),
+        new("XADD", $"XADD mystream{Tag} * myfield {Data}", "xadd"),
     ];
 
     public IReadOnlyList<Workload> Selected()
@@ -73,8 +75,8 @@ internal sealed class WorkloadCatalog(BenchmarkOptions options)
         return new Workload(string.Join(' ', options.Command), [RequestTemplate.Encode(commands)], commands.Count);
     }
 
-    private static StandardTest Range(int count) =>
-        new($"LRANGE_{count} (first {count} elements)", $"LRANGE mylist 0 {count - 1}", $"lrange_{count}", "lrange");
+    private StandardTest Range(int count) =>
+        new($"LRANGE_{count} (first {count} elements)", $"LRANGE mylist{Tag} 0 {count - 1}", $"lrange_{count}", "lrange");
 
     private static ToolException UnknownTest(string name) => new($"Unknown test '{name}' (try --help)");
 
