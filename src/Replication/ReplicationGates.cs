@@ -38,7 +38,7 @@ internal sealed class ReplicationGates : IService
 
         public GateStage Stage => stage;
 
-        public bool Spares(Command command, Client client) => client.IsReplaying || !applies(command);
+        public bool Spares(Command command, Client client, int slot) => Spares(command, client);
 
         public Verdict Check(ref Call call)
         {
@@ -46,5 +46,7 @@ internal sealed class ReplicationGates : IService
             call.Reply.Error(_error);
             return Verdict.Reject;
         }
+
+        private bool Spares(Command command, Client client) => client.IsReplaying || !applies(command);
     }
 }

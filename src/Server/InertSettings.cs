@@ -78,31 +78,10 @@ internal sealed class InertSettings(Services services) : IComponent
     private static Setting[] OfAbsentFeatures() =>
     [
         OneOf("propagation-error-behavior", "ignore", "panic", "panic-on-replicas"),
-
-        YesNo("cluster-allow-pubsubshard-when-down", true, NoEffect),
-        YesNo("cluster-allow-reads-when-down", false, NoEffect),
-        YesNo("cluster-allow-replica-migration", true, NoEffect),
-        Number("cluster-announce-bus-port", 0),
-        Text("cluster-announce-hostname", "", NoEffect),
-        Text("cluster-announce-human-nodename", "", NoEffect),
-        Text("cluster-announce-ip", "", NoEffect),
-        Number("cluster-announce-port", 0),
-        Number("cluster-announce-tls-port", 0),
-        Text("cluster-config-file", "nodes.conf", NoEffect, Immutable),
-        Size("cluster-link-sendbuf-limit", 0),
-        Number("cluster-migration-barrier", 1),
-        Number("cluster-node-timeout", 15_000),
-        Long("cluster-ping-interval", 0, 0, long.MaxValue, NoEffect, Hidden),
-        Integer("cluster-port", 0, 0, 65535, NoEffect, Immutable),
-        OneOf("cluster-preferred-endpoint-type", "ip", "hostname", "unknown-endpoint"),
-        YesNo("cluster-replica-no-failover", false, NoEffect, alias: "cluster-slave-no-failover"),
-        Long("cluster-replica-validity-factor", 10, 0, int.MaxValue, NoEffect, alias: "cluster-slave-validity-factor"),
-        YesNo("cluster-require-full-coverage", true, NoEffect),
     ];
 
     private static Setting[] Refused() =>
     [
-        Fixed("cluster-enabled", "no", Immutable),
         Fixed("gopher-enabled", "no", FileOnly),
         Fixed("lua-enable-deprecated-api", "yes", FileOnly),
         Fixed("socket-mark-id", "0", Immutable),

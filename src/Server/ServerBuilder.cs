@@ -6,7 +6,7 @@ namespace Threaded.Server;
 internal static class ServerBuilder
 {
     private static readonly string[] FeatureAssemblies =
-        ["Threaded.Engine", "Threaded.Commands", "Threaded.Persistence", "Threaded.Replication", "Threaded.Scripting", "Threaded.Modules"];
+        ["Threaded.Engine", "Threaded.Commands", "Threaded.Persistence", "Threaded.Replication", "Threaded.Scripting", "Threaded.Cluster", "Threaded.Modules"];
 
     private static readonly Type[] BuiltInTypes =
     [

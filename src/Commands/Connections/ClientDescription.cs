@@ -48,7 +48,7 @@ internal static class ClientDescription
             ('d', watches is { IsTouched: true }),
             ('c', client.ClosesAfterReply),
             ('U', client.Session is { IsUnixSocket: true }),
-            ('e', client.NoEvict),
+            ('r', client.ReadsFromReplicas), ('e', client.NoEvict),
             ('T', client.NoTouch),
         ];
         return string.Concat(flags.Where(flag => flag.IsSet).Select(flag => flag.Letter).DefaultIfEmpty('N'));

@@ -24,6 +24,7 @@ internal static class ConnectionCommands
     [Command("SELECT", Arity = 2, Flags = Loading | Stale | Fast, Since = "1.0.0", Syntax = "index", Summary = "Switches the connection to another database.")]
     public static void Select(ref Call call)
     {
+        if (IntegerText.TryParse(call.Args[1], out long asked) && asked != 0 && !call.RequireStandalone("SELECT")) return;
         if (!call.TryDatabase(1, out int databaseIndex)) return;
         call.Client.DatabaseIndex = databaseIndex;
         call.Reply.Ok();

@@ -29,6 +29,7 @@ internal static class DatabaseCommands
         Summary = "Exchanges the contents of two databases.")]
     public static void SwapDatabases(ref Call call)
     {
+        if (!call.RequireStandalone("SWAPDB")) return;
         if (!call.TryInteger(1, int.MinValue, int.MaxValue, out _, "ERR invalid first DB index"u8)) return;
         if (!call.TryInteger(2, int.MinValue, int.MaxValue, out _, "ERR invalid second DB index"u8)) return;
         if (!call.TryDatabase(1, out int first) || !call.TryDatabase(2, out int second)) return;

@@ -34,7 +34,7 @@ internal static class MoveCommands
     [Key(1, RW | Access | Update)]
     public static void Move(ref Call call)
     {
-        if (!call.TryDatabase(2, out int databaseIndex)) return;
+        if (!call.RequireStandalone("MOVE") || !call.TryDatabase(2, out int databaseIndex)) return;
         if (databaseIndex == call.Client.DatabaseIndex)
         {
             call.Reply.Error(SameObject);
@@ -74,6 +74,7 @@ internal static class MoveCommands
         {
             if (call.Args[index].Is("REPLACE"u8)) replace = true;
             else if (!call.Args[index].Is("DB"u8) || ++index == call.Args.Count) return call.Fail(Errors.Syntax);
+            else if (IntegerText.TryParse(call.Args[index], out long asked) && asked != 0 && !call.RequireStandalone("Copying to another database")) return false;
             else if (!call.TryDatabase(index, out databaseIndex)) return false;
         }
         return databaseIndex != call.Client.DatabaseIndex || !call.Args[1].SequenceEqual(call.Args[2]) || call.Fail(SameObject);

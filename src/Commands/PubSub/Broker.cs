@@ -22,6 +22,13 @@ internal sealed class TopicKind(string prefix)
     public Topic? Find(ReadOnlySpan<byte> name) => Topics.GetAlternateLookup<ReadOnlySpan<byte>>().TryGetValue(name, out Topic? topic) ? topic : null;
 }
 
+/// <summary>Carries published messages to the other nodes of a cluster, in place of the replication stream.</summary>
+internal interface IMessageRelay
+{
+    /// <summary>Runs under Pub/Sub's turn.</summary>
+    void Forward(Keyspace keyspace, TopicKind kind, ReadOnlySpan<byte> channel, ReadOnlySpan<byte> payload);
+}
+
 /// <summary>
 /// Who subscribes to what. Keyspace events are published under any shard's turn, so one lock guards it all. Holding it for
 /// a whole delivery is what makes every subscriber see messages in the same order.
@@ -37,6 +44,8 @@ internal sealed class Broker(ServerContext server) : IInfoSource
     public TopicKind Patterns { get; } = new("p");
 
     public TopicKind ShardChannels { get; } = new("s");
+
+    public IMessageRelay? Relay { get; set; }
 
     /// <summary>Whether PUBLISH could reach anyone. Safe without the lock.</summary>
     public bool HasAudience => Channels.Topics.Count != 0 || Patterns.Topics.Count != 0;

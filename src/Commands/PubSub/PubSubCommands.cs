@@ -74,7 +74,8 @@ internal sealed class PubSubCommands(Broker broker)
     private void Send(ref Call call, TopicKind kind)
     {
         call.Reply.Integer(broker.Publish(kind, call.Args[1], call.Args[2]));
-        call.PropagateToReplicas();
+        if (broker.Relay is { } relay) relay.Forward(call.Keyspace, kind, call.Args[1], call.Args[2]);
+        else call.PropagateToReplicas();
     }
 
     private void Join(ref Call call, TopicKind kind)

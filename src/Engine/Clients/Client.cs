@@ -128,6 +128,9 @@ internal sealed class Client
     /// <summary>It has not signed in and needs to, so the parser's tight limits apply.</summary>
     public bool MustAuthenticate { get; set; }
 
+    /// <summary>It has sent READONLY.</summary>
+    public bool ReadsFromReplicas { get; set; }
+
     public bool NoTouch { get; set; }
 
     /// <summary><c>maxmemory-clients</c> never closes it.</summary>
@@ -142,6 +145,9 @@ internal sealed class Client
     public long LastWriteMark { get; set; }
 
     public Command? LastCommand { get; set; }
+
+    /// <summary>The requests that it is done with, including refused and queued ones.</summary>
+    public long FinishedCommands { get; set; }
 
     /// <summary>In <see cref="Stopwatch"/> ticks.</summary>
     public long CreatedTicks { get; }

@@ -32,7 +32,7 @@ internal static class WholeKeyspace
                 Database old = shard.Databases[index];
                 if (old.Keys.Count == 0) continue;
                 keyspace.ChangedQuietly(old.Keys.Count);
-                shard.Databases[index] = new Database(shard.Allocator);
+                shard.Databases[index] = shard.NewDatabase();
                 if (old.Snapshot is { } snapshot)
                 {
                     snapshot.AdoptFlushed();

@@ -19,6 +19,9 @@ internal static class ArgumentReading
     public static bool TryDouble(this ref Call call, int index, out double value, ReadOnlySpan<byte> error = default) =>
         DoubleText.TryParse(call.Args[index], out value) || call.Fail(error.IsEmpty ? Errors.NotFloat : error);
 
+    /// <summary>Refuses what a cluster node, with its one database, cannot do.</summary>
+    public static bool RequireStandalone(this ref Call call, string what) => !call.Server.IsCluster || call.Fail($"ERR {what} is not allowed in cluster mode");
+
     public static bool TryDatabase(this ref Call call, int index, out int databaseIndex)
     {
         bool isInteger = call.TryInteger(index, int.MinValue, int.MaxValue, out long value);

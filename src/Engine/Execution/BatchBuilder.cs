@@ -73,7 +73,8 @@ internal sealed class BatchBuilder(ServerContext server)
     private KeyRoute RouteKey(Batch batch, Arguments arguments, int index, int databaseIndex)
     {
         ReadOnlySpan<byte> name = arguments[index];
-        var route = new KeyRoute(KeyHash.Of(name), index, _shards.IndexOf(name));
+        int slot = HashSlot.Of(name);
+        var route = new KeyRoute(KeyHash.Of(name), index, (short)_shards.IndexOfSlot(slot), (short)slot);
         // A SELECT earlier in the batch makes this the wrong database, which only wastes the prefetch.
         if (!batch.Prefetches.IsFull) batch.Prefetches.Add(_shards.All[route.Shard].Databases[databaseIndex].Prefetch(route.Hash));
         return route;

@@ -57,6 +57,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             if (RunRequest(thread, keyspace, batch, ref clock) == Step.InMailbox) return;
             if (client.Suspension is not null) break;
             NextRequest++;
+            client.FinishedCommands++;
             if (thread.HasAdoptedJobs)
             {
                 thread.Yield(this);
@@ -78,6 +79,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         if (!suspension.Deliver(Batch![NextRequest].Command!, statistics)) return;
         ApplyReplyMode(Client.ReplyMode, replyLength);
         NextRequest++;
+        Client.FinishedCommands++;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -98,9 +100,9 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
         if (client.LastCommand != command) client.LastCommand = command;
         bool onlyNeedsItsTurn = request.NeedsOneShard && !_isAdmitted && !_waitsToEvict
-            && Server.Gates.AllSpare(command, client) && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
+            && Server.Gates.AllSpare(command, client, request.FirstKey.Slot) && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
         if (!onlyNeedsItsTurn || !Server.Actors.TryTakeIdle(this, request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
-        if (!Server.Gates.AllSpare(command, client) || !client.Gates.IsEmpty || client.IsKilled || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard))
+        if (!Server.Gates.AllSpare(command, client, request.FirstKey.Slot) || !client.Gates.IsEmpty || client.IsKilled || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard))
         {
             return RunInFull(thread, ref call, request, ref clock);
         }
@@ -147,10 +149,12 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         }
 
         _isAdmitted = false;
+        long lengthBeforeGates = client.Reply.Output.Length;
         // Whoever killed the client while it waited has been told that it is gone.
         if (client.IsKilled || Gates.TryHoldBack(ref call))
         {
             actors.ReleaseAll(this, thread);
+            if (!call.IsSuspended) ApplyReplyMode(client.ReplyMode, lengthBeforeGates);
             return Step.Done;
         }
         if (_waitsToEvict)

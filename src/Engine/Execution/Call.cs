@@ -117,5 +117,5 @@ internal ref struct Call(Command command, Arguments arguments, Client client, Re
     private readonly bool Expect(Record record, ValueKind kind) => !record.Exists || record.Kind == kind || Fail(Errors.WrongType);
 }
 
-/// <summary>An argument that is a key, with its <see cref="KeyHash"/> and shard.</summary>
-internal readonly record struct KeyRoute(ulong Hash, int Index, int Shard);
+/// <summary>An argument that is a key, with its <see cref="KeyHash"/>, shard and hash slot.</summary>
+internal readonly record struct KeyRoute(ulong Hash, int Index, short Shard, short Slot);

@@ -50,9 +50,10 @@ internal interface ICommandGate
     Verdict Check(ref Call call);
 
     /// <summary>For a gate that stays listed for long: true if it would let this command pass, which can then keep the short way to its turn.</summary>
-    bool Spares(Command command, Client client) => false;
+    /// <param name="slot">The hash slot of the command's one key.</param>
+    bool Spares(Command command, Client client, int slot) => false;
 
-    /// <summary>For the server's gates: a last look, with the turns held, at a client's admitted command. True if the gate has suspended it.</summary>
+    /// <summary>For the server's gates: a last look, with the turns held, at a client's admitted command. True if the gate has suspended or answered it.</summary>
     bool TryHoldBack(ref Call call) => false;
 }
 
@@ -88,8 +89,8 @@ internal static class Gates
 
     /// <summary>Whether none of the gates needs to see this command.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static bool AllSpare(this HookList<ICommandGate> gates, Command command, Client client) =>
-        gates.Items is var items && (items.Length == 0 || EachSpares(items, command, client));
+    public static bool AllSpare(this HookList<ICommandGate> gates, Command command, Client client, int slot) =>
+        gates.Items is var items && (items.Length == 0 || EachSpares(items, command, client, slot));
 
     public static bool TryHoldBack(ref Call call)
     {
@@ -113,11 +114,11 @@ internal static class Gates
         return Verdict.Pass;
     }
 
-    private static bool EachSpares(ICommandGate[] gates, Command command, Client client)
+    private static bool EachSpares(ICommandGate[] gates, Command command, Client client, int slot)
     {
         foreach (ICommandGate gate in gates)
         {
-            if (!gate.Spares(command, client)) return false;
+            if (!gate.Spares(command, client, slot)) return false;
         }
         return true;
     }

@@ -28,6 +28,8 @@ internal sealed class CoreSettings : ISettingGroup
 
     public Setting<int> Databases { get; } = Declare.Integer("databases", 16, 1, 16 * 1024, "The number of databases.", Immutable);
 
+    public Setting<bool> ClusterEnabled { get; } = Declare.YesNo("cluster-enabled", false, "Run as a node of a Redis Cluster, which has one database.", Immutable);
+
     public Setting<long> ProtoMaxBulkBytes { get; } = Declare.Bytes(
         "proto-max-bulk-len", 512 * Megabyte, Megabyte, long.MaxValue, "The longest argument or string. Nothing over 2 GB is possible, whatever this says.");
 

@@ -18,7 +18,8 @@ internal sealed class ServerContext
         Clock = clock;
         AccessClock = new AccessClock(clock, memory);
         Latency = latency;
-        Shards = new ShardMap(settings.ShardCount, settings.Databases.Value, Heap);
+        if (IsCluster) settings.Databases.Value = 1;
+        Shards = new ShardMap(settings.ShardCount, settings.Databases.Value, Heap, indexesSlots: IsCluster);
         Actors = new ShardActors(settings.ShardCount);
         LazyFreer = new LazyFreer(Heap);
         MemoryLimit = new MemoryLimit(this, memory);
@@ -72,8 +73,9 @@ internal sealed class ServerContext
     /// <summary>Null while nothing follows the log. Change it under every turn.</summary>
     public IJournal? Journal { get; set; }
 
-    /// <summary>"standalone" or "cluster".</summary>
-    public string Mode { get; set; } = "standalone";
+    public bool IsCluster => Settings.ClusterEnabled.Value;
+
+    public string Mode => IsCluster ? "cluster" : "standalone";
 
     public bool IsReplica => (ExpiryHolds & ExpiryHolds.Replica) != 0;
 

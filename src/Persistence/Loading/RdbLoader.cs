@@ -17,7 +17,7 @@ internal sealed class RdbLoader(ServerContext server, RdbSettings settings, Enco
     /// <exception cref="IOException">The stream failed.</exception>
     public LoadResult Load(Stream source, LoadOptions options)
     {
-        Database[][]? detached = options.SwapsIn ? [.. server.Shards.All.Select(shard => new Shard(shard.Index, shard.Databases.Length, shard.Allocator).Databases)] : null;
+        Database[][]? detached = options.SwapsIn ? [.. server.Shards.All.Select(shard => Array.ConvertAll(shard.Databases, _ => shard.NewDatabase()))] : null;
         try
         {
             LoadResult result = ReadKeys(source, options, shard => detached?[shard.Index] ?? shard.Databases);

@@ -6,9 +6,10 @@ namespace Threaded.Storage.Keys;
 
 /// <summary>
 /// One shard's part of a numbered database: its keys, and indexes of those that expire or have fields that do. It keeps the
-/// three tables in step and knows nothing of time or events. Commands go through the engine's write path, never here directly.
+/// tables in step and knows nothing of time or events. Commands go through the engine's write path, never here directly.
 /// </summary>
-internal sealed class Database(Allocator allocator)
+/// <param name="bySlot">One more index, in cluster mode only.</param>
+internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
 {
     private HashTable<Record> _keys;
     private HashTable<Record> _expiring;
@@ -31,6 +32,9 @@ internal sealed class Database(Allocator allocator)
 
     public IDatabaseSnapshot? Snapshot { get; set; }
 
+    /// <summary>For cluster mode. The result is a view to read, valid until the slot changes.</summary>
+    public HashTable<Record> KeysInSlot(int slot) => bySlot![slot];
+
     /// <summary>Safe without the turn.</summary>
     public BucketHint Prefetch(ulong hash) => _keys.PrefetchBucket(hash);
 
@@ -38,6 +42,7 @@ internal sealed class Database(Allocator allocator)
     public void Add(Record record, ulong hash)
     {
         _keys.Add(allocator, record, hash);
+        bySlot?.TableOf(record).Add(allocator, record, hash);
         AddToIndexes(record, hash);
         Snapshot?.AfterAdd(record, hash);
     }
@@ -46,6 +51,7 @@ internal sealed class Database(Allocator allocator)
     public void Remove(Record record, ulong hash)
     {
         _keys.Remove(allocator, record, hash);
+        bySlot?.TableOf(record).Remove(allocator, record, hash);
         RemoveFromIndexes(record, hash);
     }
 
@@ -55,6 +61,7 @@ internal sealed class Database(Allocator allocator)
         replacement.AccessStamp = old.AccessStamp;
         replacement.SnapshotMark = old.SnapshotMark;
         _keys.Replace(old, replacement, hash);
+        bySlot?.TableOf(replacement).Replace(old, replacement, hash);
         RemoveFromIndexes(old, hash);
         AddToIndexes(replacement, hash);
     }
@@ -107,6 +114,7 @@ internal sealed class Database(Allocator allocator)
     {
         foreach (Record record in _keys) record.Free(freeing);
         _keys.Free(freeing);
+        bySlot?.Free(freeing);
         _expiring.Free(freeing);
         _withExpiringFields.Free(freeing);
         ExpirySumMs = 0;

@@ -7,14 +7,15 @@ namespace Threaded.Storage.Keys;
 /// <summary>A server's shards, and which of them owns each hash slot.</summary>
 internal sealed class ShardMap
 {
-    // Short ranges dealt round-robin spread even a narrow band of slots over every shard.
-    private const int SlotsPerRange = 4;
+    /// <summary>Short ranges dealt round-robin spread even a narrow band of slots over every shard.</summary>
+    public const int SlotsPerRange = 4;
 
     private readonly byte[] _shardOfRange = new byte[HashSlot.Count / SlotsPerRange];
 
-    public ShardMap(int shardCount, int databaseCount, PageHeap heap)
+    public ShardMap(int shardCount, int databaseCount, PageHeap heap, bool indexesSlots = false)
     {
-        All = [.. Enumerable.Range(0, shardCount).Select(index => new Shard(index, databaseCount, heap.CreateAllocator()))];
+        Func<SlotIndex>? newSlotIndex = indexesSlots ? () => new SlotIndex(shardCount) : null;
+        All = [.. Enumerable.Range(0, shardCount).Select(index => new Shard(index, databaseCount, heap.CreateAllocator(), newSlotIndex))];
         DatabaseCount = databaseCount;
         for (int range = 0; range < _shardOfRange.Length; range++)
         {

@@ -100,8 +100,8 @@ public sealed class SortTests : CollectionCommandTest
     [Fact]
     public void In_cluster_mode_patterns_must_stay_in_the_slot()
     {
-        Server.Context.Mode = "cluster";
-        Client.Expect("""
+        using var node = Cluster.Node.Alone();
+        node.Client.Expect("""
             RPUSH {a}k 1 => :1
             SORT {a}k BY {a}w* GET # => [1]
             SORT {a}k BY w*{a} => -ERR BY option of SORT denied in Cluster mode when keys formed by the pattern may be in different slots.

@@ -1,0 +1,108 @@
+using static Threaded.Cluster.Administration.ClusterAccess;
+using static Threaded.Engine.Table.CommandFlags;
+
+namespace Threaded.Cluster.Administration;
+
+/// <summary>The CLUSTER subcommands that read or change the topology.</summary>
+[CommandGroup("cluster")]
+internal sealed class ClusterCommands(ClusterAccess cluster)
+{
+    private const string Varies = "nondeterministic_output";
+
+    [Command("CLUSTER INFO", Arity = 2, Flags = Reading, Since = "3.0.0", Tips = Varies, Summary = "Reports the cluster's state and the bus's counters.")]
+    public void Info(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Info(request));
+
+    [Command("CLUSTER NODES", Arity = 2, Flags = Reading, Since = "3.0.0", Tips = Varies, Summary = "Lists the known nodes, one on a line.")]
+    public void Nodes(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Nodes(request));
+
+    [Command("CLUSTER SLOTS", Arity = 2, Flags = Reading, Since = "3.0.0", Tips = Varies, Summary = "Lists each range of slots with the nodes that serve it.")]
+    public void Slots(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Slots(request));
+
+    [Command("CLUSTER SHARDS", Arity = 2, Flags = Reading, Since = "7.0.0", Tips = Varies, Summary = "Lists each primary with its slots and replicas.")]
+    public void Shards(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Shards(request));
+
+    [Command("CLUSTER LINKS", Arity = 2, Flags = Reading, Since = "7.0.0", Tips = Varies, Summary = "Lists the bus's connections.")]
+    public void ListLinks(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Links(request));
+
+    [Command("CLUSTER REPLICAS", Arity = 3, Flags = Reading | Admin, Since = "5.0.0", Syntax = "node-id", Tips = Varies, Summary = "Lists a primary's replicas.")]
+    [Command("CLUSTER SLAVES", Arity = 3, Flags = Reading | Admin, Since = "3.0.0", Syntax = "node-id", Tips = Varies, Summary = "The older name of CLUSTER REPLICAS.")]
+    public void Replicas(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Replicas(request));
+
+    [Command("CLUSTER COUNT-FAILURE-REPORTS", Arity = 3, Flags = Reading | Admin, Since = "3.0.0", Syntax = "node-id", Tips = Varies,
+        Summary = "Counts the primaries that say they cannot reach a node.")]
+    public void CountFailureReports(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.FailureReports(request));
+
+    [Command("CLUSTER MYID", Arity = 2, Flags = Reading, Since = "3.0.0", Summary = "Tells this node's ID.")]
+    public void MyId(ref Call call) => cluster.Read<Topology>(ref call, (topology, request) => request.Reply.Bulk(topology.Myself.Id));
+
+    [Command("CLUSTER MYSHARDID", Arity = 2, Flags = Reading, Since = "7.2.0", Tips = Varies, Summary = "Tells the ID that this node shares with its primary or replicas.")]
+    public void MyShardId(ref Call call) => cluster.Read<Topology>(ref call, (topology, request) => request.Reply.Bulk(topology.Myself.ShardId));
+
+    [Command("CLUSTER ADDSLOTS", Arity = -3, Flags = Changing, Since = "3.0.0", Syntax = "slot [slot ...]", Summary = "Gives unassigned slots to this node.")]
+    public void AddSlots(ref Call call) => cluster.Change<SlotAdministration>(ref call, (slots, request) => slots.Add(SlotAdministration.Listed(request)));
+
+    [Command("CLUSTER DELSLOTS", Arity = -3, Flags = Changing, Since = "3.0.0", Syntax = "slot [slot ...]", Summary = "Makes this node forget who owns some slots.")]
+    public void DeleteSlots(ref Call call) => cluster.Change<SlotAdministration>(ref call, (slots, request) => slots.Delete(SlotAdministration.Listed(request)));
+
+    [Command("CLUSTER ADDSLOTSRANGE", Arity = -4, Flags = Changing, Since = "7.0.0", Syntax = "start-slot end-slot [start-slot end-slot ...]",
+        Summary = "Gives ranges of unassigned slots to this node.")]
+    public void AddRanges(ref Call call)
+    {
+        if (HasPairs(ref call)) cluster.Change<SlotAdministration>(ref call, (slots, request) => slots.Add(SlotAdministration.InRanges(request)));
+    }
+
+    [Command("CLUSTER DELSLOTSRANGE", Arity = -4, Flags = Changing, Since = "7.0.0", Syntax = "start-slot end-slot [start-slot end-slot ...]",
+        Summary = "Makes this node forget who owns ranges of slots.")]
+    public void DeleteRanges(ref Call call)
+    {
+        if (HasPairs(ref call)) cluster.Change<SlotAdministration>(ref call, (slots, request) => slots.Delete(SlotAdministration.InRanges(request)));
+    }
+
+    [Command("CLUSTER FLUSHSLOTS", Arity = 2, Flags = Changing, Since = "3.0.0", Summary = "Makes this node, which must be empty, give up its slots.")]
+    public void FlushSlots(ref Call call) => cluster.Change<SlotAdministration>(ref call, (slots, request) => slots.Flush(request));
+
+    [Command("CLUSTER SETSLOT", Arity = -4, Flags = Changing, Since = "3.0.0", Syntax = "slot <IMPORTING node-id | MIGRATING node-id | NODE node-id | STABLE>",
+        Summary = "Begins, finishes or abandons the move of a slot.")]
+    public void SetSlot(ref Call call) => cluster.Change<SlotAdministration>(ref call, (slots, request) => slots.Set(request));
+
+    [Command("CLUSTER MEET", Arity = -4, Flags = Changing, Since = "3.0.0", Syntax = "ip port [cluster-bus-port]", Summary = "Joins this node and another into one cluster.")]
+    public void Meet(ref Call call)
+    {
+        if (HasAtMost(ref call, 5)) cluster.Change<NodeAdministration>(ref call, (nodes, request) => nodes.Meet(request));
+    }
+
+    [Command("CLUSTER FORGET", Arity = 3, Flags = Changing, Since = "3.0.0", Syntax = "node-id", Summary = "Removes a node from the cluster.")]
+    public void Forget(ref Call call) => cluster.Change<NodeAdministration>(ref call, (nodes, request) => nodes.Forget(request));
+
+    [Command("CLUSTER REPLICATE", Arity = 3, Flags = Changing, Since = "3.0.0", Syntax = "node-id", Summary = "Makes this node a replica of a primary.")]
+    public void Replicate(ref Call call) => cluster.Change<NodeAdministration>(ref call, (nodes, request) => nodes.Replicate(request));
+
+    [Command("CLUSTER FAILOVER", Arity = -2, Flags = Changing, Since = "3.0.0", Syntax = "[FORCE | TAKEOVER]", Summary = "Has this replica take its primary's place.")]
+    public void Failover(ref Call call)
+    {
+        if (HasAtMost(ref call, 3)) cluster.Change<NodeAdministration>(ref call, (nodes, request) => nodes.Failover(request));
+    }
+
+    [Command("CLUSTER RESET", Arity = -2, Flags = Stale | AllShards | Admin | NoScript, Since = "3.0.0", Syntax = "[HARD | SOFT]",
+        Summary = "Makes this node forget the cluster. A replica also drops its keys.")]
+    public void Reset(ref Call call)
+    {
+        if (!HasAtMost(ref call, 3) || !cluster.Change<NodeAdministration>(ref call, (nodes, request) => nodes.Reset(request))) return;
+        if (call.Server.IsReplica || call.Keyspace.CountKeys(0) == 0) return;
+        call.Keyspace.Flush(null, lazily: true);
+        call.PropagateAs("FLUSHALL"u8);
+    }
+
+    [Command("CLUSTER BUMPEPOCH", Arity = 2, Flags = Changing, Since = "3.0.0", Tips = Varies, Summary = "Makes this node's epoch the highest, without an election.")]
+    public void BumpEpoch(ref Call call) => cluster.Change<NodeAdministration>(ref call, (nodes, _) => nodes.BumpEpoch());
+
+    [Command("CLUSTER SET-CONFIG-EPOCH", Arity = 3, Flags = Changing, Since = "3.0.0", Syntax = "config-epoch", Summary = "Gives a new node its first epoch.")]
+    public void SetEpoch(ref Call call) => cluster.Change<NodeAdministration>(ref call, (nodes, request) => nodes.SetEpoch(request));
+
+    [Command("CLUSTER SAVECONFIG", Arity = 2, Flags = Changing, Since = "3.0.0", Summary = "Writes nodes.conf now.")]
+    public void SaveConfig(ref Call call) => cluster.Change<Topology>(ref call, (topology, _) => topology.Changed());
+
+    private static bool HasPairs(ref Call call) => IsEnabled(ref call) && (call.Args.Count % 2 == 0 || call.Fail(Errors.WrongArity(call.Command)));
+
+    private static bool HasAtMost(ref Call call, int words) => IsEnabled(ref call) && (call.Args.Count <= words || call.Fail(Errors.SubcommandSyntax(call.Args)));
+}

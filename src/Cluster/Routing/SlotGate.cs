@@ -1,0 +1,99 @@
+using Threaded.Commands.Transactions;
+
+namespace Threaded.Cluster.Routing;
+
+/// <summary>
+/// Sends a command elsewhere unless this node serves its slot. Only a slot that is on the move needs a look at the keys,
+/// which waits until the command has their turn.
+/// </summary>
+internal sealed class SlotGate(RouteTable routes, ClusterSettings settings) : ICommandGate
+{
+    private const string Unserved = "CLUSTERDOWN Hash slot not served";
+    private const string Down = "CLUSTERDOWN The cluster is down";
+    private const string TryAgain = "TRYAGAIN Multiple keys request during rehashing of slot";
+
+    public GateStage Stage => GateStage.Cluster;
+
+    public bool Spares(Command command, Client client, int slot) => routes.Settled[slot] || client.IsReplaying;
+
+    public Verdict Check(ref Call call)
+    {
+        if (call.Client.IsReplaying) return Verdict.Pass;
+        if (call.Origin == CallOrigin.Client) CarryAskingThroughTransaction(ref call);
+        if (Refusal(ref call, holdsTurns: call.Origin != CallOrigin.Client) is not { } refusal) return Verdict.Pass;
+        if (KeySurvey.IsExec(ref call))
+        {
+            Refuse(ref call, refusal);
+            return Verdict.Handled;
+        }
+        call.Reply.Error(refusal);
+        return Verdict.Reject;
+    }
+
+    public bool TryHoldBack(ref Call call)
+    {
+        if (call.Client.IsReplaying || (call.KnownKey.Index != 0 && routes.Settled[call.KnownKey.Slot])) return false;
+        if (Refusal(ref call, holdsTurns: true) is not { } refusal) return false;
+        Refuse(ref call, refusal);
+        return true;
+    }
+
+    /// <summary>Why a client can no longer wait here for a key of this slot, or null.</summary>
+    public string? RefusalToWait(Client client, Command command, int slot) =>
+        !routes.IsUp ? Down
+        : routes[slot] is not { } route ? Unserved
+        : route.Ownership == Ownership.Mine || route.IsImporting || MayReadCopy(client, command, route, isShardChannel: false) ? null
+        : Redirection("MOVED", slot, route.Owner, client);
+
+    private static bool MayReadCopy(Client client, Command command, SlotRoute route, bool isShardChannel) =>
+        route.Ownership == Ownership.MyPrimary && (client.ReadsFromReplicas || isShardChannel) && !command.Has(CommandFlags.Write);
+
+    private static void CarryAskingThroughTransaction(ref Call call)
+    {
+        if (!ClusterClient.IsAsking(call.Client)) return;
+        bool staysInTransaction = call.Client.Queued is null ? call.Command.Name == "multi" : call.Command.Name is not ("exec" or "discard");
+        if (staysInTransaction) ClusterClient.Of(call.Client).AskForNextCommand();
+    }
+
+    // A redirected EXEC gets the bare error, not EXECABORT, so that the client can follow it.
+    private static void Refuse(ref Call call, string refusal)
+    {
+        if (KeySurvey.IsExec(ref call)) call.Client.Attachments.Find<Transaction>()!.Discard(call.Keyspace);
+        call.Reply.Error(refusal);
+        call.Keyspace.Statistics.Of(call.Command).Rejected++;
+    }
+
+    private string? Refusal(ref Call call, bool holdsTurns)
+    {
+        var keys = KeySurvey.Of(ref call, withPresence: false);
+        if (keys.Slot == KeySurvey.NoKeys) return null;
+        if (routes[keys.Slot] is not { } route) return Unserved;
+        if (keys.CrossesSlots) return "CROSSSLOT Keys in request don't hash to the same slot";
+        if (!routes.IsUp && RefusalWhileDown(call.Command, keys) is { } refusal) return refusal;
+
+        // MIGRATE moves whatever is here, so that either side can tidy an open slot.
+        if (route.IsOpen && call.Command.Name == "migrate") return null;
+        bool isInvited = route.IsImporting && (call.Command.Has(CommandFlags.Asking) || ClusterClient.IsAsking(call.Client));
+        if (isInvited || route.MigratingTo is not null) return holdsTurns ? RefusalInOpenSlot(ref call, route) : null;
+        return route.Ownership == Ownership.Mine || MayReadCopy(call.Client, call.Command, route, keys.HasShardChannel)
+            ? null
+            : Redirection("MOVED", keys.Slot, route.Owner, call.Client);
+    }
+
+    private string? RefusalWhileDown(Command command, in KeySurvey keys) =>
+        keys.HasShardChannel && !command.Has(CommandFlags.Write | CommandFlags.ReadOnly) ? (settings.AllowShardChannelsWhenDown.Value ? null : Down)
+        : !settings.AllowReadsWhenDown.Value ? Down
+        : command.Has(CommandFlags.Write) ? "CLUSTERDOWN The cluster is down and only accepts read commands"
+        : null;
+
+    private string? RefusalInOpenSlot(ref Call call, SlotRoute route)
+    {
+        var keys = KeySurvey.Of(ref call, withPresence: true);
+        if (!keys.HasMissingKey) return null;
+        if (route.MigratingTo is not { } target) return keys.HasDistinctKeys ? TryAgain : null;
+        return keys.HasPresentKey ? TryAgain : Redirection("ASK", keys.Slot, target, call.Client);
+    }
+
+    private string Redirection(string code, int slot, Endpoint target, Client client) =>
+        $"{code} {slot} {target.Host(settings.PreferredEndpoint.Value)}:{target.Address.ClientPort(Endpoint.UsesTls(client))}";
+}
