@@ -21,7 +21,7 @@ internal static class Fingerprint
     public static void ExpectSame(string[] expected, string[] actual, string copy) => Assert.True(
         expected.SequenceEqual(actual), $"{copy} differs.\nExpected: {string.Join('\n', expected.Except(actual).Take(3))}\nActual:   {string.Join('\n', actual.Except(expected).Take(3))}");
 
-    // The digest leaves these out.
+    // The digest leaves these out. Delivery counts may differ: as in Redis, reading pending entries again raises them on one server only.
     private static string Details(RespClient client, string key, string type)
     {
         if (type == "hash")
@@ -33,7 +33,7 @@ internal static class Fingerprint
         string[] kept = ["length", "last-generated-id", "max-deleted-entry-id", "entries-added"];
         IEnumerable<Reply> counters = client.Call("XINFO", "STREAM", key).Items.Chunk(2).Where(pair => kept.Contains(pair[0].Text)).Select(pair => pair[1]);
         IEnumerable<string> groups = client.Call("XINFO", "GROUPS", key).Items.Select(group => $"{string.Join(' ', group.Texts[..8])} "
-            + string.Join(' ', client.Call("XPENDING", key, group[1].Bytes, "-", "+", 1000).Items.Select(entry => $"{entry[0]}/{entry[1]}/{entry[3]}")));
+            + string.Join(' ', client.Call("XPENDING", key, group[1].Bytes, "-", "+", 1000).Items.Select(entry => $"{entry[0]}/{entry[1]}")));
         return $"{string.Join(' ', counters)} {string.Join(' ', groups)}";
     }
 }
