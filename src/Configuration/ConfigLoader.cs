@@ -35,6 +35,7 @@ internal sealed class ConfigLoader(SettingRegistry settings)
         {
             string line = lines[index].Trim(' ', '\t');
             if (line.Length == 0 || line[0] == '#') continue;
+            if (ConfigText.EncodingWarning(line, source, index + 1) is { } warning) settings.Warnings.Add(warning);
             string[] words = ConfigText.Words(line) ?? throw StartupException.At(source, index + 1, Redact(line), "Unbalanced quotes in configuration line");
             if (words.Length > 0) Apply(new Directive(words[0], words[1..], source, index + 1, line));
         }

@@ -33,6 +33,11 @@ internal static class ConfigText
         return words;
     }
 
+    /// <summary>A warning if the line was saved in a legacy code page, in which a password would not match what clients send. Otherwise null.</summary>
+    public static string? EncodingWarning(string line, string source, int number) => System.Text.Unicode.Utf8.IsValid(ByteText.Encode(line))
+        ? null
+        : $"WARNING: line {number} of {source} is not UTF-8. Its bytes are used as they are; if they were meant as text, save the file as UTF-8.";
+
     /// <summary>A line that <see cref="Words"/> splits into exactly these words.</summary>
     public static string Line(IEnumerable<string> words) => string.Join(' ', words.Select(Quote));
 

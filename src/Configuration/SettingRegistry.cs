@@ -14,6 +14,9 @@ internal sealed class SettingRegistry
     /// <summary>Configured settings named like <c>module.name</c>, for the modules to claim when they load.</summary>
     public List<Directive> Unclaimed { get; } = [];
 
+    /// <summary>Doubts about the configuration, for the log once there is one.</summary>
+    public List<string> Warnings { get; } = [];
+
     public Setting? Find(string name) => _byName.GetValueOrDefault(name);
 
     public void Add(Setting setting)

@@ -23,6 +23,7 @@ internal sealed class RunningServer(ServerContext context) : IDisposable
         log.Notice($"Threaded version={ServerContext.ThreadedVersion}, Redis version={ServerContext.RedisVersion}, bits={8 * nint.Size}, pid={Environment.ProcessId}, just started");
         if (Context.Services.Get<SettingRegistry>().ConfigFile is not null) log.Notice("Configuration loaded");
         else log.Warning("Warning: no config file specified, using the default config. In order to specify a config file use threaded-server /path/to/threaded.conf");
+        Context.Services.Get<SettingRegistry>().Warnings.ForEach(log.Warning);
 
         Context.Threads.Start();
         CoreSettings core = Context.Settings;

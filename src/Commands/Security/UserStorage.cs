@@ -39,7 +39,12 @@ internal sealed class UserStorage(ServerContext server, SecuritySettings setting
         {
             throw new AclException($"Error loading ACLs, opening file '{Path}': {failure.Message}");
         }
-        Install(ParseFile(lines), caller);
+        Dictionary<string, UserRules?> defined = ParseFile(lines);
+        if (!defined.ContainsKey(Client.DefaultUser) && settings.Password.Value.Length == 0)
+        {
+            server.Log.Warning($"WARNING: {Path} does not define the default user, so that user may do everything without a password.");
+        }
+        Install(defined, caller);
     }
 
     /// <summary>False, having logged why, if the file is as it was.</summary>
@@ -67,6 +72,7 @@ internal sealed class UserStorage(ServerContext server, SecuritySettings setting
         {
             string[] words = lines[index].Split([' ', '\t'], StringSplitOptions.RemoveEmptyEntries);
             if (words is [] or [['#', ..], ..]) continue;
+            if (ConfigText.EncodingWarning(lines[index], Path!, index + 1) is { } warning) server.Log.Warning(warning);
             definitions.Add(($"{Path}:{index + 1}", words[0].Equals("user", StringComparison.OrdinalIgnoreCase) ? words[1..] : []));
         }
         return Parse(definitions);

@@ -25,6 +25,16 @@ public sealed class UserStorageTests : IDisposable
     }
 
     [Fact]
+    public void A_legacy_code_page_and_an_open_default_user_are_warned_of()
+    {
+        File.WriteAllText(_files.PathOf("users.acl"), "# é\nuser ann on >é", Encoding.Latin1);
+        File.WriteAllText(_files.PathOf("t.conf"), "# é\n\nmasterauth é", Encoding.Latin1);
+        using var server = new TestServer(_files.PathOf("t.conf"), "--aclfile", _files.PathOf("users.acl"));
+        Assert.Matches("(?s)line 3 of [^ ]*t.conf is not UTF-8.*line 2 of [^ ]*users.acl is not UTF-8.*does not define the default user", server.Log);
+        Assert.DoesNotContain("line 1 of", server.Log);
+    }
+
+    [Fact]
     public void A_saved_file_is_read_back_the_same_and_by_Redis()
     {
         string file = _files.Write("users.acl", "");
