@@ -20,7 +20,8 @@ internal sealed record CommandLine(string? ConfigFile, bool ReadsStandardInput, 
             bool isValue = groups is [.., [var name]] && !name.Equals("save", StringComparison.OrdinalIgnoreCase);
             if (argument.StartsWith("--", StringComparison.Ordinal) && !isValue) groups.Add([.. ConfigText.Words(argument[2..]) is [_, ..] words ? words : [argument]]);
             else if (groups.Count > 0) groups[^1].Add(argument);
-            else throw StartupException.At(Source, 1, argument, "Expected an option that starts with --");
+            // Redis lets the first option go without its dashes.
+            else groups.Add([argument]);
         }
         return new CommandLine(file, standardInput, [.. groups.Select(ToDirective)]);
     }

@@ -48,6 +48,10 @@ public sealed class ConfigurationTests : IDisposable
     }
 
     [Fact]
+    public void The_first_option_after_the_file_may_lack_its_dashes() =>
+        Assert.Equal(["loglevel verbose", "hz 20"], CommandLine.Parse(["t.conf", "loglevel", "verbose", "--hz '20'"]).Directives.Select(option => $"{option.Name} {option.Words.Single()}"));
+
+    [Fact]
     public void A_bad_line_does_not_print_a_password()
     {
         string message = Assert.Throws<StartupException>(() => new TestServer(_files.Write("bad.conf", "requirepass two words"))).Message;
