@@ -6,7 +6,7 @@ if [[ ${1:-} == -h || ${1:-} == --help ]]; then
   cat <<'USAGE'
 Usage: scripts/local-cluster.sh [SERVER OPTIONS...]
 
-  PORT    The first of six client ports (default 30001). The bus uses each plus 10000.
+  PORT    The first of six client ports (default 7001). The bus uses each plus 10000.
   DIR     Where the nodes keep their files and logs. A cluster found there is resumed.
           By default it is a temporary directory, which is removed at the end.
   SERVER  The server program (default threaded-server on PATH, or else built from this checkout)
@@ -16,7 +16,7 @@ USAGE
 fi
 
 root=$(cd "$(dirname "$0")/.." && pwd)
-first_port=${PORT:-30001}
+first_port=${PORT:-7001}
 cli=${CLI:-redis-cli}
 command -v "$cli" >/dev/null || { echo "$cli is not on PATH. Install redis-tools, or set CLI." >&2; exit 1; }
 server=${SERVER:-$(command -v threaded-server || true)}
