@@ -11,14 +11,13 @@ internal sealed class InertSettings(Services services) : IComponent
 {
     private const string NoEffect = "Has no effect.";
 
-    private readonly List<Setting> _withoutEffect = [];
+    private readonly Setting[] _withoutEffect = WithoutEffect();
 
     public IReadOnlyList<Setting> All => _withoutEffect;
 
     public void AddTo(SettingRegistry registry)
     {
-        _withoutEffect.AddRange(WithoutEffect().Concat(OfAbsentFeatures()).Where(setting => registry.Find(setting.Name) is null));
-        foreach (Setting setting in _withoutEffect.Concat(Refused().Where(setting => registry.Find(setting.Name) is null))) registry.Add(setting);
+        foreach (Setting setting in _withoutEffect.Concat(Refused())) registry.Add(setting);
     }
 
     public void Start()
@@ -74,12 +73,6 @@ internal sealed class InertSettings(Services services) : IComponent
         YesNo("lua-replicate-commands", true, NoEffect, FileOnly),
     ];
 
-    /// <summary>Each gives way to a real declaration of the same name.</summary>
-    private static Setting[] OfAbsentFeatures() =>
-    [
-        OneOf("propagation-error-behavior", "ignore", "panic", "panic-on-replicas"),
-    ];
-
     private static Setting[] Refused() =>
     [
         Fixed("gopher-enabled", "no", FileOnly),
@@ -88,8 +81,6 @@ internal sealed class InertSettings(Services services) : IComponent
     ];
 
     private static Setting<long> Number(string name, long defaultValue) => Long(name, defaultValue, 0, long.MaxValue, NoEffect);
-
-    private static Setting<long> Size(string name, long defaultValue) => Bytes(name, defaultValue, 0, long.MaxValue, NoEffect);
 
     /// <param name="choices">The default comes first.</param>
     private static Setting<string> OneOf(string name, params string[] choices) => new(

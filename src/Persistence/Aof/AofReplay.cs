@@ -57,9 +57,12 @@ internal sealed class AofReplay : IDisposable
 
     private void ReportErrors(string place)
     {
-        foreach (string error in _errors)
+        ReplayErrors policy = _server.Services.Get<ReplayErrors>();
+        foreach (string message in _errors)
         {
-            if (FatalErrors.Any(error.Contains)) throw new AofException($"A command failed in the append only file {place}: {error}");
+            string error = policy.ForLog(message);
+            bool isFatal = policy.Behavior.Value == PropagationErrorBehavior.Panic || FatalErrors.Any(message.Contains);
+            if (isFatal) throw new AofException($"A command failed in the append only file {place}: {error}");
             if (_errorsLogged++ < MostErrorsLogged) _server.Log.Warning($"A command failed in the append only file {place}, and loading goes on: {error}");
         }
         _errors.Clear();

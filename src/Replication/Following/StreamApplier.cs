@@ -1,3 +1,4 @@
+using Threaded.Persistence.Aof;
 using Threaded.Persistence.Log;
 
 namespace Threaded.Replication.Following;
@@ -92,7 +93,13 @@ internal sealed class StreamApplier : ClientAttachment, IDisposable
     {
         _server.Statistics.Errors.Count(error);
         _server.Services.Get<ReplicationStatistics>().CountUnexpectedError();
+        ReplayErrors policy = _server.Services.Get<ReplayErrors>();
         _server.Log.Warning(
-            $"== CRITICAL == This replica is sending an error to its master: '{ByteText.Decode(error)}' after processing the command '{Client.LastCommand?.Name ?? "<unknown>"}'");
+            $"== CRITICAL == This replica is sending an error to its master: '{policy.ForLog(ByteText.Decode(error))}' after processing the command '{Client.LastCommand?.Name ?? "<unknown>"}'");
+        // A writable replica's own writes can explain the error.
+        if (policy.Behavior.Value != PropagationErrorBehavior.Ignore && _server.Services.Get<ReplicationSettings>().IsReadOnly.Value)
+        {
+            Environment.FailFast("A command from the primary failed, and propagation-error-behavior says to panic.");
+        }
     }
 }
