@@ -1,3 +1,5 @@
+using System.Buffers;
+
 namespace Threaded.Commands.Security;
 
 /// <summary>Why something was refused. A later member is the more specific reason.</summary>
@@ -19,6 +21,8 @@ internal readonly record struct Denial(DenialReason Reason, int Index = 0)
 /// <summary>One set of commands, keys and channels. A call is allowed if one selector of its user allows all of it. Immutable.</summary>
 internal sealed record Selector(CommandRules Commands, bool HasAllChannels)
 {
+    private static readonly SearchValues<char> WordBreaks = SearchValues.Create(" \t\n\v\f\r\0");
+
     private const KeyFlags Changes = KeyFlags.Insert | KeyFlags.Update | KeyFlags.Delete;
 
     [Flags]
@@ -49,7 +53,7 @@ internal sealed record Selector(CommandRules Commands, bool HasAllChannels)
     private byte[][] Channels { get; init; } = [];
 
     /// <summary>Whether it can stand between spaces in an ACL file.</summary>
-    public static bool IsOneWord(string text) => !text.AsSpan().ContainsAny(" \t\n\v\f\r\0");
+    public static bool IsOneWord(string text) => !text.AsSpan().ContainsAny(WordBreaks);
 
     public Selector With(string rule) => rule.ToLowerInvariant() switch
     {
