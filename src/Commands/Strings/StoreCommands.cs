@@ -99,7 +99,8 @@ internal static class StoreCommands
     // Without GET, with an absolute time, and without IFEQ, which a Redis 7 replica would not understand.
     private static void Propagate(ref Call call, int valueIndex, in SetOptions options, long expiresAtMs)
     {
-        if (expiresAtMs == Record.NoExpiry && !options.ReturnsOld && options.Condition != SetCondition.IfEqual) return;
+        bool rewritesTime = expiresAtMs != Record.NoExpiry && options.Expiry != ExpiryForm.UnixMilliseconds;
+        if (!rewritesTime && !options.ReturnsOld && options.Condition != SetCondition.IfEqual) return;
         Effects.Builder effect = call.PropagateAs("SET"u8).Add(call.Args[1]).Add(call.Args[valueIndex]);
         if (expiresAtMs != Record.NoExpiry) effect.Add("PXAT"u8).Add(expiresAtMs);
         else if (options.KeepsExpiry) effect.Add("KEEPTTL"u8);

@@ -110,6 +110,7 @@ internal sealed class BlockedClients(ServerContext server)
             next = node.Next;
             KeyWait wait = node.Value;
             Record record = key.Database.Keys.Find(key.Name, key.Hash);
+            if (record.Exists && keyspace.IsExpired(record)) record = default;
             // Without this, one element pushed to a pool of idle consumers would cost a look-up for each of them.
             if (!record.Exists && waiters.WakingOnLoss == 0) return;
             if (!wait.Spec.WakesOnLoss && !(record.Exists && record.Kind == wait.Spec.Kind)) continue;

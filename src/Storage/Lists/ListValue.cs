@@ -33,7 +33,7 @@ internal unsafe struct ListValue : IValue<ListValue>
     /// <summary>The limits that the nodes follow, unless <see cref="IsListpack"/>.</summary>
     public readonly ListLimits NodeLimits => Chain->Limits;
 
-    private readonly Listpack Listpack => Listpack.At((byte*)_tagged);
+    public readonly Listpack Listpack => Listpack.At((byte*)_tagged);
 
     private readonly NodeChain* Chain => (NodeChain*)(_tagged - ChainTag);
 

@@ -113,6 +113,35 @@ public sealed class KeyTests : IDisposable
         """);
 
     [Fact]
+    public void Waking_a_client_for_a_key_that_has_expired_changes_nothing()
+    {
+        using RespClient waiter = _server.Connect();
+        _client.Expect("""
+            DEBUG SET-ACTIVE-EXPIRE 0 => +OK
+            SELECT 1 => +OK
+            RPUSH k old => :1
+            PEXPIRE k 100 => :1
+            """);
+        waiter.Send("BRPOP", "k", 0);
+        Eventually.Equal("1", () => _client.Info("blocked_clients"));
+        _clock.Advance(101);
+        _client.Expect("SWAPDB 0 1 => +OK");
+        Assert.Equal(("1", "0"), (_client.Info("blocked_clients"), _client.Info("expired_keys")));
+    }
+
+    [Theory]
+    [InlineData("RPUSH k a 7")]
+    [InlineData("SADD k a 7")]
+    [InlineData("HSET k a 7")]
+    [InlineData("ZADD k 7 a")]
+    public void DEBUG_LISTPACK_logs_the_packed_entries(string create)
+    {
+        _client.Run(create);
+        _client.Expect("DEBUG LISTPACK k => +Listpack structure printed to the log");
+        Assert.Contains("Listpack of 12 bytes: [str]a [int]7", _server.Log);
+    }
+
+    [Fact]
     public void COMMAND_describes_a_declaration() => _client.Expect("""
         COMMAND INFO getdel nope => [[getdel, :2, [+write, +fast], :1, :1, :1, [+@write, +@string, +@fast], [], [[flags, [+RW, +access, +delete], begin_search, [type, index, spec, [index, :1]], find_keys, [type, range, spec, [lastkey, :0, keystep, :1, limit, :0]]]], []], nil]
         COMMAND DOCS del => [del, [summary, Removes keys., since, 1.0.0, group, generic, arguments, [[name, key, type, key, flags, [+multiple], display_text, key]]]]
