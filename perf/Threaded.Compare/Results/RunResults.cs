@@ -55,8 +55,11 @@ internal sealed record ServerDescription(string Name, string Version, string Com
 /// <param name="Servers">Threaded comes first.</param>
 internal sealed record RunResults(Dictionary<string, string> Conditions, ServerDescription[] Servers, List<ScenarioResults> Scenarios)
 {
-    private static readonly JsonSerializerOptions Strict = new() { RespectNullableAnnotations = true,
-        RespectRequiredConstructorParameters = true };
+    private static readonly JsonSerializerOptions Strict = new()
+    {
+        RespectNullableAnnotations = true,
+        RespectRequiredConstructorParameters = true
+    };
 
     public static RunResults Load(string file)
     {

@@ -15,7 +15,6 @@ internal sealed class FullSyncs : IPeriodicTask, IFlushAllStep
     private readonly ReplicationSettings _settings;
     private readonly ReplicationHistory _history;
     private readonly ReplicaSet _replicas;
-    private readonly SnapshotService _snapshots;
     private readonly SnapshotFile _file;
     private readonly SaveSettings _saving;
     private readonly AofSettings _aof;
@@ -28,7 +27,7 @@ internal sealed class FullSyncs : IPeriodicTask, IFlushAllStep
         ServerContext server, ReplicationSettings settings, ReplicationHistory history, ReplicaSet replicas, SnapshotService snapshots, SnapshotFile file,
         SaveSettings saving, AofSettings aof)
     {
-        (_server, _settings, _history, _replicas, _snapshots, _file, _saving, _aof) = (server, settings, history, replicas, snapshots, file, saving, aof);
+        (_server, _settings, _history, _replicas, _file, _saving, _aof) = (server, settings, history, replicas, file, saving, aof);
         _review = new SingleTurnAction(server, server.Actors.All, Review);
         snapshots.Ended += Tick;
     }

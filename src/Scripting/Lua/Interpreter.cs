@@ -16,7 +16,7 @@ internal static class Interpreter
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Run(LuaThread thread, int floor)
     {
-    // Anything that calls out can move the stack and the frames, so it comes back here.
+        // Anything that calls out can move the stack and the frames, so it comes back here.
     Reload:
         ref Frame frame = ref thread.CurrentFrame;
         LuaClosure closure = thread.Stack[frame.Slot].Closure;

@@ -102,8 +102,8 @@ public sealed class TrackingTests : IDisposable
                 int key = round % acknowledged.Length;
                 long floor = Volatile.Read(ref acknowledged[key]);
                 CallAndInvalidate(client, cache, "PING");
-                if (!cache.ContainsKey(key)) cache[key] = CallAndInvalidate(client, cache, "GET", key) is { IsNull: false } value ? long.Parse(value.Text) : 0;
-                Assert.InRange(cache[key], floor, long.MaxValue);
+                if (!cache.TryGetValue(key, out long cached)) cache[key] = cached = CallAndInvalidate(client, cache, "GET", key) is { IsNull: false } value ? long.Parse(value.Text) : 0;
+                Assert.InRange(cached, floor, long.MaxValue);
             }
         });
     }

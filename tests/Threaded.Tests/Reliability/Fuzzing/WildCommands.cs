@@ -52,7 +52,8 @@ internal sealed class WildCommands
             case 1: return [["WATCH", $"{family}:0"], ["MULTI"], [.. words], [.. Next(family).Words], ["EXEC"]];
             case 2: return [_random.Choose<object[]>(["SELECT", 0], ["SELECT", 0], ["SELECT", 1], ["HELLO", 2], ["HELLO", 3])];
             case 3 when _random.Next(20) == 0: return [_random.Choose<object[]>(["SWAPDB", 0, 1], ["SWAPDB", 0, 1], ["FLUSHDB", "ASYNC"])];
-            case 4 when _random.Next(8) == 0: return [_random.Choose<object[]>(
+            case 4 when _random.Next(8) == 0:
+                return [_random.Choose<object[]>(
                 ["BLMOVE", "list:0", "list:1", "LEFT", "RIGHT", 0.002], ["BZPOPMIN", "sorted-set:0", "sorted-set:1", 0.002],
                 ["XREADGROUP", "GROUP", "x", "y", "BLOCK", 2, "STREAMS", "stream:0", "stream:1", ">", ">"])];
             default: return command.Has(CommandFlags.Blocks) ? [["MULTI"], [.. words], ["EXEC"]] : [[.. words]];

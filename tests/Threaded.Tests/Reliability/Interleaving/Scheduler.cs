@@ -4,6 +4,7 @@ namespace Threaded.Tests.Reliability.Interleaving;
 /// Runs a few threads one at a time, and tries every order of their steps in which a thread that could go on is interrupted at most
 /// a given number of times. Memory is sequentially consistent here, so a missing barrier goes unseen.
 /// </summary>
+[System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "A semaphore whose wait handle is never asked for holds nothing to dispose.")]
 internal sealed class Scheduler
 {
     public const int Spins = 1;
