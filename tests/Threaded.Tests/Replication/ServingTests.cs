@@ -199,6 +199,19 @@ public sealed class ServingTests : IDisposable
     }
 
     [Fact]
+    public void SHUTDOWN_does_not_wait_while_the_stream_is_empty()
+    {
+        using RespClient replica = _server.Connect();
+        _primary.Expect("CONFIG SET shutdown-timeout 1000 repl-diskless-sync-delay 1000 repl-ping-replica-period 1000 => +OK");
+        replica.Expect("REPLCONF capa eof => +OK");
+        replica.Send("PSYNC", "?", -1);
+        _primary.AwaitInfo("connected_slaves", "1");
+        _primary.Send("SHUTDOWN");
+        Eventually.True(() => _server.ShutdownDecided.IsCompleted, "the shutdown");
+        Assert.DoesNotContain("Waiting for replicas", _server.Log);
+    }
+
+    [Fact]
     public void A_FAILOVER_whose_target_lags_ends_at_its_timeout_or_when_aborted()
     {
         _primary.Expect("FAILOVER => -ERR FAILOVER requires connected replicas.\nFAILOVER ABORT => -ERR No failover in progress.");
