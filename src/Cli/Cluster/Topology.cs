@@ -81,7 +81,9 @@ internal sealed class Topology(CliOptions options, Connector connector, Terminal
     public void WaitForJoin()
     {
         Output.Line("Waiting for the cluster to join");
-        WaitUntil(Agrees, "the nodes to agree. Check that they can reach each other's cluster bus ports");
+        // A node without slots does not show in the slot map, so agreement on that alone would not mean that it is known.
+        bool AllKnowEachOther() => Nodes.Select(node => node.Refresh()).All(view => Nodes.All(other => view.Find(other.Id) is not null));
+        WaitUntil(() => Agrees() && AllKnowEachOther(), "the nodes to agree. Check that they can reach each other's cluster bus ports");
     }
 
     /// <summary>A node refuses commands for a few seconds after the last slot is covered.</summary>
