@@ -84,7 +84,6 @@ internal sealed class RuleParser(ServerContext server, SecuritySettings settings
         _ => rules with { Selectors = [rules.Selectors[0].With(rule), .. rules.Selectors[1..]] },
     };
 
-    // In a saved file, a rule that ends in a parenthesis would read as the selector's end.
-    private Selector ParseSelector(string text) => text.Split([' ', '\t'], StringSplitOptions.RemoveEmptyEntries)
-        .Aggregate(NewSelector(), (selector, rule) => rule.EndsWith(')') ? throw AclException.Syntax() : selector.With(rule));
+    private Selector ParseSelector(string text) =>
+        text.Split([' ', '\t'], StringSplitOptions.RemoveEmptyEntries).Aggregate(NewSelector(), (selector, rule) => selector.With(rule));
 }

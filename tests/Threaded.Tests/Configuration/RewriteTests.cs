@@ -45,7 +45,7 @@ public sealed class RewriteTests : IDisposable
             using RespClient client = server.Connect();
             client.Expect($"""
                 CONFIG SET hz 10 save "900 1 300 10" notify-keyspace-events "" client-output-buffer-limit "pubsub 1mb 2 3" requirepass "a \"b\" \\ \xff\n#'" => +OK
-                ACL SETUSER ann >pw "~it's" "(~a[)] +set)" => +OK
+                ACL SETUSER ann >pw "~it's" "(~a) +set)" => +OK
                 ACL DELUSER bob => :1
                 {rewrite} => +OK
                 """);
