@@ -59,7 +59,7 @@ internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Sha
         }
         else
         {
-            database.Add(record, key.Hash);
+            database.Add(record, key.Hash, inBulk: true);
         }
         server.AccessClock.StampNew(record);
         if (key.IdleSeconds >= 0) server.AccessClock.SetIdleSeconds(record, key.IdleSeconds);

@@ -39,9 +39,9 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
     public BucketHint Prefetch(ulong hash) => _keys.PrefetchBucket(hash);
 
     /// <summary>Adds a new record whose key is not present.</summary>
-    public void Add(Record record, ulong hash)
+    public void Add(Record record, ulong hash, bool inBulk = false)
     {
-        _keys.Add(allocator, record, hash);
+        _keys.Add(allocator, record, hash, inBulk);
         bySlot?.TableOf(record).Add(allocator, record, hash);
         AddToIndexes(record, hash);
         Snapshot?.AfterAdd(record, hash);

@@ -56,10 +56,11 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
     }
 
     /// <summary>Adds an item whose key is not in the table.</summary>
-    public void Add(Allocator allocator, TItem item, ulong hash)
+    /// <param name="inBulk">Many more follow, so a split gives each half its full size at once: fewer rebuilds for a few more bytes.</param>
+    public void Add(Allocator allocator, TItem item, ulong hash, bool inBulk = false)
     {
         if (!_directory.IsAllocated) _directory.Start(allocator, TableSegment.Create(allocator, 0, 0));
-        while (_directory.ItemCount(_directory.IndexOf(hash)) >= _directory.SegmentOf(hash).ItemLimit) Grow(allocator, hash);
+        while (_directory.ItemCount(_directory.IndexOf(hash)) >= _directory.SegmentOf(hash).ItemLimit) Grow(allocator, hash, inBulk);
         _directory.SegmentOf(hash).Place(item.Address, hash);
         _directory.ItemCount(_directory.IndexOf(hash))++;
         Count++;
@@ -220,17 +221,17 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
         return (segmentStart + (nextBucketStart << (bitsInSegment - TableSegment.BucketBits))) & ((1UL << CursorBits) - 1);
     }
 
-    private void Grow(Allocator allocator, ulong hash)
+    private void Grow(Allocator allocator, ulong hash, bool inBulk)
     {
         TableSegment old = _directory.SegmentOf(hash);
         Span<nint> addresses = stackalloc nint[TableSegment.MaxItems];
         addresses = addresses[..old.CopyAddresses(addresses)];
         if (old.BucketCount < TableSegment.MaxBuckets) _directory.Install(hash, Build(allocator, addresses, old.Depth), addresses.Length);
-        else Split(allocator, hash, addresses, old.Depth + 1);
+        else Split(allocator, hash, addresses, old.Depth + 1, roomFor: inBulk ? TableSegment.MaxItems : 0);
         allocator.Free(old.Buckets);
     }
 
-    private void Split(Allocator allocator, ulong hash, Span<nint> addresses, int depth)
+    private void Split(Allocator allocator, ulong hash, Span<nint> addresses, int depth, int roomFor)
     {
         if (depth > _directory.Depth) _directory.Deepen(allocator);
         ulong upperBit = 1UL << (64 - depth);
@@ -241,8 +242,8 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
             (addresses[lowerCount], addresses[i]) = (addresses[i], addresses[lowerCount]);
             lowerCount++;
         }
-        TableSegment lower = Build(allocator, addresses[..lowerCount], depth);
-        TableSegment upper = Build(allocator, addresses[lowerCount..], depth);
+        TableSegment lower = Build(allocator, addresses[..lowerCount], depth, roomFor);
+        TableSegment upper = Build(allocator, addresses[lowerCount..], depth, roomFor);
         _directory.Install(hash & ~upperBit, lower, lowerCount);
         _directory.Install(hash | upperBit, upper, addresses.Length - lowerCount);
     }
@@ -276,9 +277,9 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
         return true;
     }
 
-    private static TableSegment Build(Allocator allocator, ReadOnlySpan<nint> addresses, int depth)
+    private static TableSegment Build(Allocator allocator, ReadOnlySpan<nint> addresses, int depth, int roomFor = 0)
     {
-        var segment = TableSegment.Create(allocator, addresses.Length, depth);
+        var segment = TableSegment.Create(allocator, Math.Max(addresses.Length, roomFor), depth);
         foreach (nint address in addresses) segment.Place((byte*)address, HashAt(address));
         return segment;
     }
