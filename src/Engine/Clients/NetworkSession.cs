@@ -82,6 +82,11 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     /// <summary>What the output limits apply to. This and the sizes below may be read, as estimates, from any thread.</summary>
     public long OutputBytes => (Client.Role == ClientRole.Replica ? 0 : UnsentBytes) + Client.Attachments.OutputBytes;
 
+    /// <summary>With more output than this, a hard limit or <c>maxmemory-clients</c> closes it at once.</summary>
+    public long MostOutputBytes => Math.Min(
+        _outputLimits.Of(Client).HardBytes is > 0 and var hard ? hard : long.MaxValue,
+        _eviction.BudgetBytes is > 0 and var budget && ClientEviction.MayEvict(Client) ? budget : long.MaxValue);
+
     /// <summary>Some replies have yet to reach <see cref="Connection"/>.</summary>
     public bool HasUnreleasedReplies => !_heldBack.IsEmpty || !_unreleased.IsEmpty;
 

@@ -58,6 +58,20 @@ public sealed class ClientLimitTests : IDisposable
     }
 
     [Theory]
+    [InlineData("HSET k a b", "HRANDFIELD", "client-output-buffer-limit", "normal 1mb 0 0")]
+    [InlineData("SADD k a", "SRANDMEMBER", "client-output-buffer-limit", "normal 1mb 0 0")]
+    [InlineData("ZADD k 1 a", "ZRANDMEMBER", "maxmemory-clients", "1mb")]
+    public void Endless_random_picks_close_a_client_that_has_a_limit_but_only_fail_in_a_script(string add, string pick, string setting, string value)
+    {
+        _admin.Run(add);
+        _admin.Call("CONFIG", "SET", setting, value);
+        Assert.Contains("larger than 1 GB", _client.Run($"EVAL \"return redis.call('{pick}', 'k', '-999999999')\" 0"));
+        _client.Send(pick, "k", -999_999_999);
+        Assert.True(_client.IsClosedByServer());
+        Assert.DoesNotContain("Internal error", _server.Log);
+    }
+
+    [Theory]
     [InlineData("SADD k", "SUNION k k")]
     [InlineData("ZADD k 1", "ZUNION 2 k k")]
     [InlineData("RPUSH k", "SORT_RO k ALPHA")]
