@@ -17,8 +17,8 @@ internal sealed class ErrorStatistics
     /// <summary>For <see cref="RespWriter.ErrorWritten"/>.</summary>
     public Action<ReadOnlySpan<byte>> Count { get; }
 
-    /// <summary>Told when the counts by code are given up.</summary>
-    public Action<string>? Warn { get; set; }
+    /// <summary>Gets the codes when the counts by code are given up.</summary>
+    public Action<string[]>? GivenUp { get; set; }
 
     public long Total { get; private set; }
 
@@ -47,7 +47,7 @@ internal sealed class ErrorStatistics
             if (_isDisabled) return;
             if (_byCode.Count == MaxCodes && !_byCode.ContainsKey(code))
             {
-                Warn?.Invoke($"Errorstats stopped adding new errors at {MaxCodes} different codes, which scripts may be making up. CONFIG RESETSTAT starts it again.");
+                GivenUp?.Invoke([.. _byCode.Keys]);
                 _byCode.Clear();
                 _isDisabled = true;
                 code = DisabledCode;

@@ -14,7 +14,6 @@ internal sealed class ServerContext
         Services = services;
         Settings = settings;
         Log = log;
-        Statistics.Errors.Warn = log.Warning;
         Clock = clock;
         AccessClock = new AccessClock(clock, memory);
         Latency = latency;

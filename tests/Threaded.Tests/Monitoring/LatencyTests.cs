@@ -90,15 +90,18 @@ public sealed class LatencyTests
         Assert.DoesNotContain("p99=0.000", client.Info("mailbox_wait_percentiles_usec"));
     }
 
-    [Fact]
-    public void ErrorCodesAreCountedUpToALimit()
+    [Theory]
+    [InlineData("no")]
+    [InlineData("yes")]
+    public void ErrorCodesAreCountedUpToALimit(string hidesUserData)
     {
-        using var server = new TestServer();
+        using var server = new TestServer("--hide-user-data-from-log", hidesUserData);
         using RespClient client = server.Connect();
         client.Pipeline(Enumerable.Range(0, 200).Select(code => new object[] { "EVAL", "return {err=ARGV[1]}", 0, $"E{code} made up" }));
         Assert.Equal("# Errorstats\r\nerrorstat_ERRORSTATS_DISABLED:count=1\r\n", client.Run("INFO errorstats"));
         Assert.Equal("200", client.Info("total_error_replies"));
         Assert.Contains("Errorstats stopped", server.Log);
+        Assert.Equal(hidesUserData == "no", server.Log.Contains("E0, E1, E10, "));
     }
 
     [Fact]
