@@ -85,6 +85,7 @@ internal sealed class ReplicationRole(
         server.Log.RoleLetter = link is null ? 'M' : 'S';
         gates.Update();
         localExpiry.Update();
+        foreach (IRoleListener listener in server.Services.All<IRoleListener>()) listener.OnRoleChanged();
     }
 
     private void OnFirstLoadEnded(Keyspace keyspace)

@@ -3,7 +3,7 @@ using System.Globalization;
 namespace Threaded.Server.Habits;
 
 /// <summary>Keeps the process's score for Linux's OOM killer in step with the settings and the server's role.</summary>
-internal sealed class OomScore(ServerContext server, ProcessSettings settings) : IComponent, IPeriodicTask
+internal sealed class OomScore(ServerContext server, ProcessSettings settings) : IComponent, IRoleListener
 {
     private const string ScorePath = "/proc/self/oom_score_adj";
     private const int KernelLimit = 1000;
@@ -21,7 +21,7 @@ internal sealed class OomScore(ServerContext server, ProcessSettings settings) :
         settings.OomScores.OnChange(ApplyForConfigSet);
     }
 
-    public void Tick()
+    public void OnRoleChanged()
     {
         if (server.IsReplica != _wasReplica) TryApply();
     }

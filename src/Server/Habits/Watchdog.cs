@@ -14,8 +14,7 @@ internal sealed class Watchdog(ServerContext server, ProcessSettings settings, R
     public void Tick()
     {
         int periodMs = settings.WatchdogPeriodMs.Value;
-        // Loading holds every shard for as long as it takes.
-        if (periodMs == 0 || Array.Exists(server.Gates.Items, gate => gate.Stage == GateStage.Loading)) return;
+        if (periodMs == 0) return;
         List<int>? stuck = null;
         foreach (Probe probe in _probes)
         {

@@ -96,6 +96,13 @@ public sealed class ProcessTests : IDisposable
         int inherited = Score();
         client.Expect("""CONFIG SET oom-score-adj yes oom-score-adj-values "7 8 9" => +OK""");
         Assert.Equal(Math.Min(1000, inherited + 7), Score());
+        using (var primary = new TestServer())
+        {
+            client.Expect($"REPLICAOF 127.0.0.1 {primary.Port} => +OK");
+            Assert.Equal(Math.Min(1000, inherited + 8), Score());
+            Eventually.Equal("+OK", () => client.Run("REPLICAOF NO ONE"));
+            Assert.Equal(Math.Min(1000, inherited + 7), Score());
+        }
         client.Expect("""CONFIG SET oom-score-adj absolute oom-score-adj-values "2000 8 9" => +OK""");
         Assert.Equal(1000, Score());
         client.Expect("CONFIG SET oom-score-adj no => +OK");
@@ -135,6 +142,16 @@ public sealed class ProcessTests : IDisposable
         client.Send("DEBUG", "SLEEP", 600);
         Eventually.True(() => server.Log.Contains(ending), "the watchdog's report");
         Assert.Matches(@"WATCHDOG TIMER EXPIRED --- Held for over 50 ms: .*shard.*Running: id=\d+ addr=127.0.0.1:", server.Log);
+    }
+
+    [Fact]
+    public void The_watchdog_also_watches_while_data_is_loaded()
+    {
+        using var server = new TestServer("--key-load-delay", "50000");
+        using RespClient client = server.Connect();
+        client.Expect("DEBUG POPULATE 10000 => +OK\nSAVE => +OK\nCONFIG SET watchdog-period 50 => +OK");
+        client.Send("DEBUG", "RELOAD", "NOSAVE");
+        Eventually.True(() => server.Log.Contains("argv=debug RELOAD NOSAVE"), "the watchdog's report");
     }
 
     [Fact]
