@@ -138,6 +138,7 @@ internal sealed class AofRewriter(
             server.Log.Warning($"Background AOF rewrite terminated with error: {failure.Message}");
             CountFailure();
         }
+        aof.OnRewriteEnded();
         // One that waited for a cancelled one starts in the same instant, so that nobody sees a gap and takes it for the end.
         if (rewrite.IsCancelled && _isScheduled) StartIfDue(visit.Keyspace);
     }

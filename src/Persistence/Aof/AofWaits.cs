@@ -98,7 +98,7 @@ internal sealed class AofWaits
         }
     }
 
-    private (bool IsLocal, int Replicas) Measure(Demand demand) => (_aof.Session?.IsSynced(demand.Mark) == true, Replicas?.CountFsynced(demand.Offset) ?? 0);
+    private (bool IsLocal, int Replicas) Measure(Demand demand) => (_aof.IsSynced(demand.Mark), Replicas?.CountFsynced(demand.Offset) ?? 0);
 
     private readonly record struct Demand(long Mark, long Offset, bool NeedsLocal, long Replicas)
     {

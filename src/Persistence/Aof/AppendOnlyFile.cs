@@ -12,6 +12,7 @@ internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings,
     private readonly Lock _gating = new();
     private volatile AofSession? _session;
     private volatile string? _abandonedBecause;
+    private volatile bool _isInFirstRewrite;
     private AofDirectory? _directory;
     private bool _isRefusing;
 
@@ -41,11 +42,16 @@ internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings,
     public int PendingJobs => _bio.Pending;
 
     /// <summary>For a replica's FACK: the replication offset up to which everything is on the disk, or -1.</summary>
-    public long FsyncedOffset => _session?.FsyncedOffset ?? -1;
+    public long FsyncedOffset => Established?.FsyncedOffset ?? -1;
 
     public FsyncPolicy Policy => settings.NoFsyncOnRewrite.Value && snapshots.IsRunning ? FsyncPolicy.No : settings.Fsync.Value;
 
     public GateStage Stage => GateStage.DiskError;
+
+    // Whoever is told that a write is on the disk must also find the AOF switched on, and its first rewrite over.
+    private AofSession? Established => _session is { } session && !_isInFirstRewrite ? session : null;
+
+    public bool IsSynced(long mark) => Established?.IsSynced(mark) == true;
 
     /// <summary>The open AOF's folder, or else the one that the settings name now, read afresh.</summary>
     /// <exception cref="IOException">The manifest is damaged or unreadable.</exception>
@@ -59,7 +65,7 @@ internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings,
 
     public AofSession Open(AofDirectory directory, DataFile file, AofPart? increment)
     {
-        (_directory, Increment) = (directory, increment);
+        (_directory, Increment, _isInFirstRewrite) = (directory, increment, increment is null);
         var session = new AofSession(new AofWriter(file, journal, settings, server.Clock), hasBase: increment is not null, this, journal, _bio, server.Log, disk);
         journal.SetAof(_session = session);
         return session;
@@ -91,6 +97,12 @@ internal sealed class AppendOnlyFile(ServerContext server, AofSettings settings,
     {
         _abandonedBecause = null;
         OnHealthChanged();
+    }
+
+    public void OnRewriteEnded()
+    {
+        _isInFirstRewrite = false;
+        Progressed?.Invoke();
     }
 
     public void OnSynced() => Progressed?.Invoke();

@@ -47,6 +47,23 @@ public class RewriteTests
     }
 
     [Fact]
+    public void Waitaof_confirms_nothing_until_the_rewrite_that_switches_the_AOF_on_is_over()
+    {
+        using var test = new FaultyServer();
+        test.Client.Expect("CONFIG SET appendonly no => +OK");
+        // The old files are deleted after the new ones have become the AOF.
+        test.Stall("delete", "appendonly.aof.1.");
+        test.Client.Expect("CONFIG SET appendonly yes => +OK \n INCR n => :1");
+        test.WaitUntilStalled();
+        test.Client.Expect("WAITAOF 1 0 200 => [:0, :0]");
+        test.Client.Send("WAITAOF", 1, 0, 0);
+        test.Unstall();
+        Assert.Equal("[:1, :0]", test.Client.Read().ToString());
+        Assert.Equal("0", test.Client.Info("aof_rewrite_in_progress"));
+        test.ExpectAfterPowerLoss("GET n => 1");
+    }
+
+    [Fact]
     public void Inside_a_transaction_a_rewrite_waits_for_its_end()
     {
         using var test = new FaultyServer("--appendonly", "no");
