@@ -25,9 +25,8 @@ internal sealed class ClientPause(ServerContext server) : ICommandGate
 {
     public const long UntilReleased = long.MaxValue;
 
-    private readonly Lock _lock = new();
     private readonly Dictionary<PausePurpose, (PauseScope Scope, long EndsAtMs)> _holds = [];
-    private readonly LinkedList<Suspension> _waiting = new();
+    private readonly HeldClients _held = new();
     private volatile PauseScope _scope;
     private LoopTimer? _timer;
 
@@ -60,22 +59,9 @@ internal sealed class ClientPause(ServerContext server) : ICommandGate
         if (call.Origin != CallOrigin.Client || call.Client.Role is ClientRole.Replica or ClientRole.AofLoader) return Verdict.Pass;
         PauseScope narrowest = call.Command.Has(CommandFlags.Write | CommandFlags.MayReplicate) ? PauseScope.Writes : PauseScope.All;
         if (_scope < narrowest) return Verdict.Pass;
-        lock (_lock)
-        {
-            if (_scope < narrowest) return Verdict.Pass;
-            call.Suspend(AddWaiter(call.Client));
-            return Verdict.Handled;
-        }
-    }
-
-    private Suspension AddWaiter(Client client)
-    {
-        LinkedListNode<Suspension> place = _waiting.AddLast(new Suspension(client));
-        place.Value.Ended = () =>
-        {
-            lock (_lock) _waiting.Remove(place);
-        };
-        return place.Value;
+        _held.Hold(ref call);
+        if (_scope < narrowest) _held.ReleaseAll();
+        return Verdict.Handled;
     }
 
     private void Update()
@@ -86,15 +72,11 @@ internal sealed class ClientPause(ServerContext server) : ICommandGate
             if (endsAtMs <= nowMs) _holds.Remove(purpose);
         }
         PauseScope scope = _holds.Values.Select(hold => hold.Scope).DefaultIfEmpty().Max();
-        Suspension[] released;
-        lock (_lock)
-        {
-            released = scope < _scope ? [.. _waiting] : [];
-            _scope = scope;
-        }
+        bool isNarrower = scope < _scope;
+        _scope = scope;
         server.Gates.Set(this, present: scope != PauseScope.None);
         server.ExpiryHolds = scope == PauseScope.None ? server.ExpiryHolds & ~ExpiryHolds.Paused : server.ExpiryHolds | ExpiryHolds.Paused;
-        foreach (Suspension waiter in released) waiter.TryRetry();
+        if (isNarrower) _held.ReleaseAll();
         UpdateAgainAt(_holds.Values.Select(hold => hold.EndsAtMs).DefaultIfEmpty(UntilReleased).Min());
     }
 

@@ -61,7 +61,7 @@ internal sealed class AofCommands(ServerContext server, AppendOnlyFile aof, AofR
             return;
         }
         call.Keyspace.Flush(null, lazily: true);
-        foreach (IFunctionStore functions in server.Services.All<IFunctionStore>()) functions.TryInstall(call.Keyspace, [], keepsOthers: false, out _);
+        foreach (IFunctionStore functions in server.Services.All<IFunctionStore>()) functions.TryInstall(call.Keyspace, [], LibraryPolicy.Flush, out _);
         loading.Begin(call.Keyspace);
         var waiting = new Suspension(call.Client);
         call.Suspend(waiting);

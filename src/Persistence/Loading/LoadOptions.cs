@@ -21,8 +21,7 @@ internal sealed record LoadOptions
     /// <summary>A key that exists already is replaced, where it is otherwise an error.</summary>
     public bool ReplacesKeys { get; init; }
 
-    /// <summary>Function libraries that the data does not name stay, where they are otherwise dropped.</summary>
-    public bool KeepsFunctions { get; init; }
+    public LibraryPolicy Libraries { get; init; }
 
     /// <summary>Runs under every turn as the last step of a load that succeeds, in the instant of the swap if there is one.</summary>
     public Action<Keyspace, LoadResult>? Loaded { get; init; }

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Threaded.Persistence.Rdb;
 
 namespace Threaded.Persistence.Loading;
 
@@ -6,9 +7,13 @@ namespace Threaded.Persistence.Loading;
 /// Whether the data set is being loaded, from whatever source. Meanwhile clients get -LOADING, nothing expires, and INFO shows the
 /// progress. A server is loading from before it listens until <see cref="StartupLoader"/> is done.
 /// </summary>
-internal sealed class LoadingState(ServerContext server) : IComponent, ICommandGate, IInfoSource
+internal sealed class LoadingState(ServerContext server, RdbSettings settings) : IComponent, ICommandGate, IInfoSource, IPeriodicTask
 {
+    private static readonly TimeSpan LongestHold = TimeSpan.FromSeconds(1);
+
+    private readonly HeldClients _held = new();
     private volatile bool _isLoading = true;
+    private volatile bool _mayBeBrief;
     private long _startedUnixSeconds;
     private long _startedTicks;
 
@@ -33,14 +38,19 @@ internal sealed class LoadingState(ServerContext server) : IComponent, ICommandG
     /// <summary>The latest RDB data that was loaded whole.</summary>
     public LoadResult? LastLoad { get; set; }
 
+    // Redis looks at its clients only after each interval, so they never see it load a small data set, and many do not expect to.
+    private bool IsBrief => _mayBeBrief && Math.Max(TotalBytes, LoadedBytes) < settings.LoadingIntervalBytes.Value && Stopwatch.GetElapsedTime(_startedTicks) < LongestHold;
+
     /// <summary>Needs every turn.</summary>
-    public void Begin(Keyspace keyspace, long totalBytes = 0, bool isAsync = false)
+    /// <param name="mayBeBrief">Commands wait rather than being refused, until the data proves large or slow to load.</param>
+    public void Begin(Keyspace keyspace, long totalBytes = 0, bool isAsync = false, bool mayBeBrief = false)
     {
         _startedUnixSeconds = keyspace.NowMs / 1000;
         _startedTicks = Stopwatch.GetTimestamp();
         TotalBytes = totalBytes;
         LoadedBytes = 0;
         IsAsync = isAsync;
+        _mayBeBrief = mayBeBrief;
         _isLoading = true;
         server.ExpiryHolds |= ExpiryHolds.Loading;
         server.Gates.Add(this);
@@ -49,24 +59,39 @@ internal sealed class LoadingState(ServerContext server) : IComponent, ICommandG
     /// <summary>Needs every turn.</summary>
     public void End(Keyspace keyspace)
     {
-        _isLoading = IsAsync = false;
+        _isLoading = false;
+        IsAsync = _mayBeBrief = false;
         server.ExpiryHolds &= ~ExpiryHolds.Loading;
         server.Gates.Remove(this);
         server.Blocked.SignalAll(keyspace);
         Ended?.Invoke(keyspace);
+        _held.ReleaseAll();
     }
 
     public void Start()
     {
         using var access = new BackgroundKeyspace(server);
         using BackgroundKeyspace.Visit visit = access.EnterAll();
-        Begin(visit.Keyspace);
+        Begin(visit.Keyspace, mayBeBrief: true);
+    }
+
+    public void Tick()
+    {
+        if (_isLoading && !IsBrief) _held.ReleaseAll();
     }
 
     public Verdict Check(ref Call call)
     {
         bool isAllowed = IsAsync ? !call.Command.Has(CommandFlags.NoAsyncLoading) : call.Command.Has(CommandFlags.Loading);
         if (isAllowed || call.Client.IsReplaying) return Verdict.Pass;
+        if (call.Origin == CallOrigin.Client && IsBrief)
+        {
+            _held.Hold(ref call);
+            if (!IsBrief) _held.ReleaseAll();
+            return Verdict.Handled;
+        }
+        // The load has ended since the gates were listed, so the command will meet them again once it has its turns.
+        if (!_isLoading) return Verdict.Pass;
         call.Reply.Error(Refusal);
         return Verdict.Reject;
     }

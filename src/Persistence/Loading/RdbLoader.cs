@@ -90,7 +90,7 @@ internal sealed class RdbLoader(ServerContext server, RdbSettings settings, Enco
     {
         string error = "this server has no support for functions";
         bool isInstalled = server.Services.All<IFunctionStore>() is [var store]
-            ? store.TryInstall(keyspace, result.Functions, options.KeepsFunctions, out error)
+            ? store.TryInstall(keyspace, result.Functions, options.Libraries, out error)
             : result.Functions.Count == 0;
         if (!isInstalled) throw new RdbException($"Failed loading a function library: {error}", result.Length);
     }

@@ -26,7 +26,7 @@ internal sealed class ReloadCommands(FileSystem files, SnapshotFile file, SaveHi
             HeldKeyspace = call.Keyspace,
             KeepsExpiredKeys = call.Server.IsReplica,
             ReplacesKeys = merges,
-            KeepsFunctions = !flushes,
+            Libraries = flushes ? LibraryPolicy.Flush : merges ? LibraryPolicy.Replace : LibraryPolicy.Append,
             SwapsIn = flushes && !saves,
         };
         call.PropagatesItself = true;
@@ -48,7 +48,7 @@ internal sealed class ReloadCommands(FileSystem files, SnapshotFile file, SaveHi
     private bool TryLoad(Keyspace keyspace, LoadOptions options, bool flushesFirst)
     {
         long changesBefore = keyspace.Statistics.Changes;
-        loading.Begin(keyspace);
+        loading.Begin(keyspace, mayBeBrief: true);
         try
         {
             using DataFile source = files.OpenRead(file.Path);

@@ -36,7 +36,8 @@ internal sealed class SnapshotReceiver(
         {
             cancellation.ThrowIfCancellationRequested();
             // Only data of the same history is worth serving meanwhile.
-            loading.Begin(visit.Keyspace, file?.File.Length ?? payload.TotalBytes ?? 0, isAsync: swaps && history.CanResume && offer.Id == history.Id);
+            bool isAsync = swaps && history.CanResume && offer.Id == history.Id;
+            loading.Begin(visit.Keyspace, file?.File.Length ?? payload.TotalBytes ?? 0, isAsync, mayBeBrief: true);
             if (!swaps) DropOldData(visit.Keyspace);
             if (file is not null) snapshotFile.CancelBackground();
         }
@@ -113,7 +114,7 @@ internal sealed class SnapshotReceiver(
         server.Log.Notice($"{Prefix} Flushing old data");
         LeaveOldHistory();
         keyspace.Flush(null, lazily: true);
-        Functions?.TryInstall(keyspace, [], keepsOthers: false, out _);
+        Functions?.TryInstall(keyspace, [], LibraryPolicy.Flush, out _);
     }
 
     private void Keep(FileReplacement file)

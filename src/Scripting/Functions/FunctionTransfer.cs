@@ -7,20 +7,13 @@ namespace Threaded.Scripting.Functions;
 [CommandGroup("scripting", AclCategories.Scripting)]
 internal sealed class FunctionTransfer(FunctionRegistry registry, ScriptEngines engines, RdbSettings settings) : IFunctionStore
 {
-    private enum Policy
-    {
-        Append,
-        Replace,
-        Flush,
-    }
-
     public IReadOnlyList<byte[]> Sources => [.. registry.Current.Libraries.Values.Select(library => library.Source)];
 
-    public bool TryInstall(Keyspace keyspace, IReadOnlyList<byte[]> sources, bool keepsOthers, out string error)
+    public bool TryInstall(Keyspace keyspace, IReadOnlyList<byte[]> sources, LibraryPolicy policy, out string error)
     {
         try
         {
-            Install(sources, keepsOthers ? Policy.Replace : Policy.Flush, TimeSpan.MaxValue);
+            Install(sources, policy, TimeSpan.MaxValue);
             error = "";
             return true;
         }
@@ -45,9 +38,9 @@ internal sealed class FunctionTransfer(FunctionRegistry registry, ScriptEngines 
         }
         try
         {
-            Policy policy = call.Args.Count == 3 || call.Args[3].Is("APPEND"u8) ? Policy.Append
-                : call.Args[3].Is("REPLACE"u8) ? Policy.Replace
-                : call.Args[3].Is("FLUSH"u8) ? Policy.Flush
+            LibraryPolicy policy = call.Args.Count == 3 || call.Args[3].Is("APPEND"u8) ? LibraryPolicy.Append
+                : call.Args[3].Is("REPLACE"u8) ? LibraryPolicy.Replace
+                : call.Args[3].Is("FLUSH"u8) ? LibraryPolicy.Flush
                 : throw new ScriptException("Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.");
             if (!DumpPayload.TryOpen(call.Args[2], out ReadOnlySpan<byte> content, !settings.SkipsChecksumValidation))
             {
@@ -63,12 +56,12 @@ internal sealed class FunctionTransfer(FunctionRegistry registry, ScriptEngines 
         }
     }
 
-    private void Install(IReadOnlyList<byte[]> sources, Policy policy, TimeSpan timeLimit)
+    private void Install(IReadOnlyList<byte[]> sources, LibraryPolicy policy, TimeSpan timeLimit)
     {
         Library[] incoming = [.. sources.Select(source => Library.Compile(source, engines, timeLimit))];
-        LibrarySet before = registry.Current, after = policy == Policy.Flush ? LibrarySet.Empty : before;
+        LibrarySet before = registry.Current, after = policy == LibraryPolicy.Flush ? LibrarySet.Empty : before;
         // All the replaced libraries go first, since a function may have moved from one to another.
-        if (policy == Policy.Replace) after = incoming.Aggregate(after, (set, library) => set.Without(library.Name));
+        if (policy == LibraryPolicy.Replace) after = incoming.Aggregate(after, (set, library) => set.Without(library.Name));
         after = incoming.Aggregate(after, (set, library) => set.With(library));
         registry.Install(after, before.Libraries.Values.Where(library => after.Libraries.GetValueOrDefault(library.Name) != library));
     }

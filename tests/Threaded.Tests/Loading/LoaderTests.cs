@@ -81,6 +81,46 @@ public sealed class LoaderTests : IDisposable
     }
 
     [Fact]
+    public void A_command_waits_for_a_brief_load_and_is_refused_once_the_load_proves_large_or_slow()
+    {
+        // A busy machine may use up the time for which commands wait, and then the test starts over.
+        Eventually.Equal("v", () =>
+        {
+            UnderEveryTurn(keyspace => State.Begin(keyspace, Data.Length, mayBeBrief: true));
+            _client.Send("GET", "new");
+            Eventually.True(() => _client.Socket.Available > 0 || _server.Context.Clients.All.Any(client => client.Suspension is not null), "the command to arrive");
+            Loader.Load(new MemoryStream(Data), new LoadOptions { SwapsIn = true, Loaded = (keyspace, _) => State.End(keyspace) });
+            return _client.Read().ToString();
+        });
+
+        foreach (long totalBytes in (long[])[1 << 30, Data.Length])
+        {
+            UnderEveryTurn(keyspace => State.Begin(keyspace, totalBytes, mayBeBrief: true));
+            _client.Expect("GET new => -LOADING Redis is loading the dataset in memory");
+        }
+    }
+
+    [Fact]
+    public void Debug_reload_replaces_a_function_library_that_it_keeps_only_with_merge()
+    {
+        static string Library(string name, int result) => $"#!lua name={name}\nredis.register_function('{name}', function() return {result} end)";
+        _client.Call("FUNCTION", "LOAD", Library("saved", 1));
+        _client.Expect("SAVE => +OK");
+        _client.Call("FUNCTION", "LOAD", "REPLACE", Library("saved", 2));
+        _client.Call("FUNCTION", "LOAD", Library("later", 3));
+        _client.Expect("""
+            DEBUG RELOAD NOSAVE NOFLUSH => -ERR Error trying to load the RDB dump, check server logs.
+            FCALL saved 0 => :2
+            DEBUG RELOAD NOSAVE NOFLUSH MERGE => +OK
+            FCALL saved 0 => :1
+            FUNCTION DELETE saved => +OK
+            DEBUG RELOAD NOSAVE NOFLUSH => +OK
+            FCALL saved 0 => :1
+            FCALL later 0 => :3
+            """);
+    }
+
+    [Fact]
     public async Task A_shutdown_while_starting_stops_loading_and_keeps_the_file()
     {
         using var directory = new TempDirectory();

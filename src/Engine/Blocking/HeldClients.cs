@@ -1,0 +1,30 @@
+namespace Threaded.Engine.Blocking;
+
+/// <summary>
+/// Clients that a gate holds up until something is over. It may end between the gate's look and <see cref="Hold"/>, so the gate
+/// looks again afterwards. Safe from any thread.
+/// </summary>
+internal sealed class HeldClients
+{
+    private readonly Lock _lock = new();
+    private readonly LinkedList<Suspension> _waiting = new();
+
+    public void Hold(ref Call call)
+    {
+        var place = new LinkedListNode<Suspension>(new Suspension(call.Client));
+        place.Value.Ended = () =>
+        {
+            lock (_lock) _waiting.Remove(place);
+        };
+        lock (_lock) _waiting.AddLast(place);
+        call.Suspend(place.Value);
+    }
+
+    /// <summary>Has their commands meet the gates again, in the order in which they came.</summary>
+    public void ReleaseAll()
+    {
+        Suspension[] released;
+        lock (_lock) released = [.. _waiting];
+        foreach (Suspension waiter in released) waiter.TryRetry();
+    }
+}
