@@ -34,6 +34,9 @@ internal sealed class ReplicationSettings : ISettingGroup
     public Setting<bool> ServesStaleData { get; } = Declare.YesNo(
         "replica-serve-stale-data", true, "A replica answers reads while its link is down.", alias: "slave-serve-stale-data");
 
+    public Setting<bool> IgnoresDiskErrors { get; } = Declare.YesNo(
+        "replica-ignore-disk-write-errors", false, "A replica that cannot write to its disk goes on following. Otherwise it drops its link until it can.");
+
     public Setting<int> Priority { get; } = Declare.Integer(
         "replica-priority", 100, 0, int.MaxValue, "Sentinel promotes the replica with the lowest number, but never one with 0.", alias: "slave-priority");
 

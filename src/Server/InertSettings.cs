@@ -56,10 +56,9 @@ internal sealed class InertSettings(Services services) : IComponent
         YesNo("set-proc-title", true, NoEffect, Immutable),
         YesNo("use-exit-on-panic", false, NoEffect, Hidden),
 
-        // Every payload is checked, a replica frees its old data in the background, and one whose disk fails keeps the writes for later.
+        // Every payload is checked, and a replica frees its old data in the background.
         OneOf("sanitize-dump-payload", "no", "yes", "clients"),
         YesNo("replica-lazy-flush", false, NoEffect, alias: "slave-lazy-flush"),
-        YesNo("replica-ignore-disk-write-errors", false, NoEffect),
 
         // SslStream decides these.
         Text("tls-dh-params-file", "", NoEffect),

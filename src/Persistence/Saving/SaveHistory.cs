@@ -36,6 +36,8 @@ internal sealed class SaveHistory : ICommandGate, IResettableStatistics
 
     public bool HasFailed { get; private set; }
 
+    public bool RefusesWrites => HasFailed && _settings.StopsWritesOnError.Value && _settings.Rules.Value.Count > 0;
+
     /// <summary>SAVE and background saves that were started.</summary>
     public long Attempts { get; set; }
 
@@ -83,7 +85,7 @@ internal sealed class SaveHistory : ICommandGate, IResettableStatistics
 
     public Verdict Check(ref Call call)
     {
-        if (!_settings.StopsWritesOnError.Value || _settings.Rules.Value.Count == 0 || call.Client.IsReplaying) return Verdict.Pass;
+        if (!RefusesWrites || call.Client.IsReplaying) return Verdict.Pass;
         // PING fails too, so that health checks notice.
         if (!call.Command.Has(CommandFlags.Write) && (call.Command.Name != "ping" || call.Origin != CallOrigin.Client)) return Verdict.Pass;
         call.Reply.Error("MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. Commands that may "u8

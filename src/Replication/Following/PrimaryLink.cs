@@ -36,6 +36,7 @@ internal sealed class PrimaryLink(ServerContext server, PrimaryAddress address, 
     private readonly ReplicationSettings _settings = server.Services.Get<ReplicationSettings>();
     private readonly NetworkSettings _network = server.Services.Get<NetworkSettings>();
     private readonly ReplicationHistory _history = server.Services.Get<ReplicationHistory>();
+    private readonly ReplicaDisk _disk = server.Services.Get<ReplicaDisk>();
     private Action<Keyspace, bool>? _handOver = handOver;
     private volatile LinkState _state;
     private volatile PrimaryConnection? _connection;
@@ -90,7 +91,8 @@ internal sealed class PrimaryLink(ServerContext server, PrimaryAddress address, 
             long startedMs = Environment.TickCount64;
             try
             {
-                Attempt(access);
+                // A FAILOVER has to be completed, and is a likely answer to a failing disk.
+                if (_handOver is not null || _disk.AllowsFollowing()) Attempt(access);
             }
             catch (Exception failure)
             {
@@ -125,7 +127,7 @@ internal sealed class PrimaryLink(ServerContext server, PrimaryAddress address, 
         acknowledger.SendNow();
         try
         {
-            _applier!.Run(acknowledger);
+            _applier!.Run(acknowledger, _disk);
         }
         catch (InvalidDataException)
         {

@@ -38,16 +38,16 @@ internal sealed class StreamApplier : ClientAttachment, IDisposable
 
     private StreamRelay Relay { get; }
 
-    /// <summary>Returns when the connection ends or the client is killed.</summary>
+    /// <summary>Returns when the connection ends, the client is killed or the disk fails.</summary>
     /// <exception cref="InvalidDataException">The stream breaks the protocol.</exception>
-    public void Run(Acknowledger acknowledger)
+    public void Run(Acknowledger acknowledger, ReplicaDisk disk)
     {
         for (int position = 0, end = 0; !Client.IsClosing;)
         {
             int moved = Relay.MakeRoom(end);
             (position, end) = (position - moved, end - moved);
             int count = _connection.Stream.Read(Relay.Buffer.AsSpan(end));
-            if (count == 0) return;
+            if (count == 0 || !disk.AllowsFollowing()) return;
             ReceivedOffset += count;
             position = Apply(position, end += count);
             Relay.Settle();

@@ -47,11 +47,11 @@ public sealed class ReplicaFaultTests
     }
 
     [Fact]
-    public void A_replica_whose_disk_is_full_holds_a_bounded_amount_and_rebuilds_its_AOF_when_there_is_room()
+    public void A_replica_that_ignores_a_full_disk_holds_a_bounded_amount_and_rebuilds_its_AOF_when_there_is_room()
     {
         using TestServer primary = NewPrimary();
         using RespClient writer = primary.Connect();
-        using var replica = new DiskSteps("--appendonly", "yes", "--hz", "100");
+        using var replica = new DiskSteps("--appendonly", "yes", "--hz", "100", "--replica-ignore-disk-write-errors", "yes");
         Follow(replica.Client, primary);
         writer.Expect("SET before 1 => +OK\nWAITAOF 0 1 0 => [:0, :1]");
         string before = writer.Run("DEBUG DIGEST");
@@ -62,12 +62,60 @@ public sealed class ReplicaFaultTests
         Eventually.True(() => long.Parse(replica.Client.Info("mem_aof_buffer")!) < 8 << 20, "the unwritten bytes to be dropped");
         writer.Expect("SET large small => +OK\nWAIT 1 0 => :1\nWAITAOF 0 1 50 => [:0, :0]");
         Assert.Equal("err", replica.Client.Info("aof_last_write_status"));
+        Assert.Contains("even though it is unable to write to disk", replica.Server.Log);
         Assert.Equal(before, replica.DigestAfterPowerLoss("--appendonly", "yes"));
 
         replica.Client.Expect($"REPLICAOF NO ONE => +OK\nSET k v => -MISCONF Errors writing to the AOF file: {FaultyFileSystem.NoSpace}");
         replica.Disk.FreeBytes = long.MaxValue;
         Eventually.Equal("+PONG", () => replica.Client.Run("PING"));
         Assert.Equal(writer.Run("DEBUG DIGEST"), replica.DigestAfterPowerLoss("--appendonly", "yes"));
+    }
+
+    [Theory]
+    [InlineData("append", "--appendonly", "yes")]
+    [InlineData("sync", "--appendonly", "yes")]
+    [InlineData("create", "--save", "3600 1")]
+    public void A_replica_whose_disk_fails_stops_following_and_then_gets_only_what_it_missed(string operation, string setting, string value)
+    {
+        using TestServer primary = NewPrimary();
+        using RespClient writer = primary.Connect();
+        using var replica = new DiskSteps(setting, value, "--appendfsync", "always");
+        Follow(replica.Client, primary);
+        replica.Client.WaitForRewrite();
+
+        replica.Disk.Fail(operation);
+        writer.Expect("SET k before => +OK");
+        if (setting == "--save") replica.Client.Run("BGSAVE SCHEDULE");
+        Eventually.True(() => replica.Client.Run("PING").StartsWith("-MISCONF", StringComparison.Ordinal), "the disk to fail");
+        writer.Expect("SET missed 1 => +OK");
+        Eventually.Equal(("down", "0"), () => (replica.Client.Info("master_link_status"), writer.Info("connected_slaves")));
+        replica.Client.Expect("GET missed => nil");
+        Assert.Contains("It stops following", replica.Server.Log);
+
+        replica.Disk.Before = null;
+        if (setting == "--save") Eventually.Equal("+OK", () => replica.Client.Run("SAVE"));
+        Eventually.Equal("1", () => replica.Client.Run("GET missed"));
+        Assert.Equal((writer.Run("DEBUG DIGEST"), "1"), (replica.Client.Run("DEBUG DIGEST"), writer.Info("sync_full")));
+    }
+
+    [Fact]
+    public void A_primary_whose_disk_fails_can_hand_over_and_follows_once_it_is_told_to_ignore_that()
+    {
+        using var failing = new DiskSteps("--save", "3600 1", "--repl-diskless-sync-delay", "0");
+        using TestServer successor = NewPrimary();
+        using RespClient writer = successor.Connect();
+        Follow(writer, failing.Server);
+        Eventually.True(() => failing.Client.Run("INFO replication").Contains("state=online") && failing.Client.Info("rdb_bgsave_in_progress") == "0", "the sync to end");
+        failing.Disk.Fail("create");
+        failing.Client.Run("BGSAVE SCHEDULE");
+        Eventually.Equal("err", () => failing.Client.Info("rdb_last_bgsave_status"));
+
+        failing.Client.Expect("FAILOVER => +OK");
+        Eventually.Equal("no-failover", () => failing.Client.Info("master_failover_state"));
+        writer.Expect("SET k v => +OK");
+        Eventually.Equal("down", () => failing.Client.Info("master_link_status"));
+        failing.Client.Expect("GET k => nil\nCONFIG SET replica-ignore-disk-write-errors yes => +OK");
+        Eventually.Equal("v", () => failing.Client.Run("GET k"));
     }
 
     private static TestServer NewPrimary() => new("--repl-diskless-sync-delay", "0");
