@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.Collections.Frozen;
 
 namespace Threaded.Scripting.Lua.Compiler;
 
@@ -21,8 +20,8 @@ internal sealed class Lexer(ReadOnlyMemory<byte> source, ChunkName chunk, LuaSta
         ("and break do else elseif end false for function if in local nil not or repeat return then true until while "
         + ".. ... == >= <= ~= <number> <name> <string> <eof>").Split(' ');
 
-    private static readonly FrozenDictionary<byte[], Token> Keywords = Enumerable.Range(0, Token.While - Token.And + 1)
-        .ToFrozenDictionary(index => ByteText.Encode(Spellings[index]), index => Token.And + index, ByteStringComparer.Instance);
+    // A dictionary of tokens cannot be precompiled, and compiling it would delay the server's first script.
+    private static readonly byte[][] Keywords = Array.ConvertAll(Spellings[..(Token.While - Token.And + 1)], word => ByteText.Encode(word));
 
     private readonly HashSet<byte[]> _strings = new(ByteStringComparer.Instance);
     private readonly ArrayBufferWriter<byte> _literal = new();
@@ -123,7 +122,11 @@ internal sealed class Lexer(ReadOnlyMemory<byte> source, ChunkName chunk, LuaSta
         {
             while (IsWordCharacter(Current)) _position++;
             Text = Intern(Consumed);
-            return Keywords.GetValueOrDefault(Text, Token.Name);
+            for (int index = 0; index < Keywords.Length; index++)
+            {
+                if (Keywords[index].AsSpan().SequenceEqual(Text)) return Token.And + index;
+            }
+            return Token.Name;
         }
         if (first == '[')
         {
