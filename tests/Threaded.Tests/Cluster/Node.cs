@@ -1,3 +1,4 @@
+using Threaded.Engine.Runtime;
 using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Cluster;
@@ -45,6 +46,8 @@ internal sealed class Node : IDisposable
     public bool IsRunning => _server is not null;
 
     public RespClient Client => _client ??= Connect();
+
+    public ServerContext Context => ((TestServer)_server!).Context;
 
     public string Log => _server is TestServer server ? server.Log : ((ServerProcess)_server!).Output;
 

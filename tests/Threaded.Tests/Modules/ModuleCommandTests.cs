@@ -1,4 +1,5 @@
 using Threaded.Modules;
+using Threaded.Tests.Cluster;
 using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Modules;
@@ -51,6 +52,38 @@ public sealed class ModuleCommandTests : IDisposable
         T.RUN k SELECT 3 => +OK
         EXISTS k => :1
         """);
+
+    [Fact]
+    public void In_a_cluster_a_command_is_routed_by_the_keys_that_it_declares()
+    {
+        using var other = new Node(Node.OfThreaded);
+        using var server = new ModuleServer([new TallyModule()], "--cluster-enabled", "yes", "--port", $"{ServerProcess.FreePort()}", "--cluster-port", $"{ServerProcess.FreePort()}");
+        RespClient client = server.Client;
+        other.Client.Expect("CLUSTER ADDSLOTSRANGE 8192 16383 => +OK");
+        client.Expect($"CLUSTER ADDSLOTSRANGE 0 8191 => +OK\nCLUSTER MEET 127.0.0.1 {other.Port} {other.BusPort} => +OK");
+        Eventually.True(() => client.Run("CLUSTER INFO").Contains("cluster_state:ok"), "the cluster to form");
+
+        const string CrossSlot = "-CROSSSLOT Keys in request don't hash to the same slot";
+        client.Expect($$"""
+            T.ADD b 5 => :5
+            T.ADD a 5 => -MOVED 15495 {{other.Address}}
+            T.GET a => -MOVED 15495 {{other.Address}}
+            T.MIXED b {b}count => :106
+            T.MIXED b a => {{CrossSlot}}
+            T.MIXED b c => {{CrossSlot}}
+            MULTI => +OK
+            T.GET b => +QUEUED
+            T.GET c => +QUEUED
+            EXEC => {{CrossSlot}}
+            SHOW KINDS => [nil, +two lines, 1.5, [a, :1]]
+            CLUSTER SETSLOT 3300 MIGRATING {{other.Id}} => +OK
+            T.GET b => :106
+            T.ADD {b}gone 1 => -ASK 3300 {{other.Address}}
+            """);
+        // A key that it does not declare must not be written where no client would look for it.
+        Assert.StartsWith("-", client.Run("T.RUN_ANY c SET a 1"));
+        client.Expect("CLUSTER COUNTKEYSINSLOT 15495 => :0");
+    }
 
     [Fact]
     public void ACL_rules_cover_a_command_its_keys_and_what_it_runs()
