@@ -99,7 +99,7 @@ internal sealed class AofChecker(TextReader input, TextWriter output)
         try
         {
             var result = new LoadResult();
-            RdbChecker.Check(new DataFileStream(file), result, (_, _) => { });
+            RdbWalk.Check(new DataFileStream(file), result, (_, _) => { });
             Say("RDB preamble is OK, proceeding with AOF tail...");
             return result.Length;
         }

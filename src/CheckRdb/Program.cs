@@ -36,7 +36,7 @@ internal static class Program
         try
         {
             using DataFile file = new FileSystem().OpenRead(path);
-            RdbChecker.Check(new DataFileStream(file), result, (_, record) =>
+            RdbWalk.Check(new DataFileStream(file), result, (_, record) =>
             {
                 if (!record.HasExpiry) return;
                 expiring++;

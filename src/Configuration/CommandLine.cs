@@ -1,3 +1,5 @@
+using Threaded.Protocol;
+
 namespace Threaded.Configuration;
 
 /// <summary>redis-server's arguments: an optional config file, <c>-</c> to read more from standard input, then <c>--name value…</c> groups.</summary>
@@ -18,7 +20,7 @@ internal sealed record CommandLine(string? ConfigFile, bool ReadsStandardInput, 
         {
             // The word after a name is its value even if it starts with dashes, except that a bare --save means "no rules".
             bool isValue = groups is [.., [var name]] && !name.Equals("save", StringComparison.OrdinalIgnoreCase);
-            if (argument.StartsWith("--", StringComparison.Ordinal) && !isValue) groups.Add([.. ConfigText.Words(argument[2..]) is [_, ..] words ? words : [argument]]);
+            if (argument.StartsWith("--", StringComparison.Ordinal) && !isValue) groups.Add([.. WordSplitter.Split(argument[2..]) is [_, ..] words ? words : [argument]]);
             else if (groups.Count > 0) groups[^1].Add(argument);
             // Redis lets the first option go without its dashes.
             else groups.Add([argument]);

@@ -1,3 +1,5 @@
+using Threaded.Protocol;
+
 namespace Threaded.Configuration;
 
 /// <summary>Applies config files and command-line directives to the settings, in order, stopping at the first bad one.</summary>
@@ -36,7 +38,7 @@ internal sealed class ConfigLoader(SettingRegistry settings)
             string line = lines[index].Trim(' ', '\t');
             if (line.Length == 0 || line[0] == '#') continue;
             if (ConfigText.EncodingWarning(line, source, index + 1) is { } warning) settings.Warnings.Add(warning);
-            string[] words = ConfigText.Words(line) ?? throw StartupException.At(source, index + 1, Redact(line), "Unbalanced quotes in configuration line");
+            string[] words = WordSplitter.Split(line) ?? throw StartupException.At(source, index + 1, Redact(line), "Unbalanced quotes in configuration line");
             if (words.Length > 0) Apply(new Directive(words[0], words[1..], source, index + 1, line));
         }
     }
@@ -58,7 +60,7 @@ internal sealed class ConfigLoader(SettingRegistry settings)
     private void Assign(Setting setting, IReadOnlyList<string> words)
     {
         // One quoted argument may hold all the words, as in --save "60 1000".
-        if (setting.Has(SettingTraits.ManyWords) && words is [{ Length: > 0 } only]) words = ConfigText.Words(only) ?? [only];
+        if (setting.Has(SettingTraits.ManyWords) && words is [{ Length: > 0 } only]) words = WordSplitter.Split(only) ?? [only];
         if (setting.Has(SettingTraits.Accumulates) && words is not ([] or [""]))
         {
             setting.Assign(words);

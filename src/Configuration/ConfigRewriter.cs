@@ -1,3 +1,5 @@
+using Threaded.Protocol;
+
 namespace Threaded.Configuration;
 
 /// <summary>
@@ -29,7 +31,7 @@ internal sealed class ConfigRewriter(SettingRegistry settings, bool includesDefa
         Dictionary<Setting, Queue<IReadOnlyList<string>>> unwritten = [];
         foreach (string line in oldLines is [.. var complete, ""] ? complete : oldLines)
         {
-            if (ConfigText.Words(line) is not [var name, .. var words] || settings.Find(name) is not { } setting || !IsRewritten(setting))
+            if (WordSplitter.Split(line) is not [var name, .. var words] || settings.Find(name) is not { } setting || !IsRewritten(setting))
             {
                 lines.Add(line);
                 continue;

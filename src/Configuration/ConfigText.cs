@@ -21,24 +21,12 @@ internal static class ConfigText
         return text.Split(["\r\n", "\n", "\r"], StringSplitOptions.None);
     }
 
-    /// <summary>The line's words with quotes and escapes resolved, or null if its quotes are unbalanced.</summary>
-    public static string[]? Words(string line)
-    {
-        byte[] bytes = ByteText.Encode(line);
-        var slices = new SliceList();
-        if (!WordSplitter.TrySplit(bytes, 0, slices)) return null;
-        var words = new string[slices.Count];
-        var arguments = new Arguments(bytes, slices.Range(0, slices.Count));
-        for (int i = 0; i < words.Length; i++) words[i] = arguments.Text(i);
-        return words;
-    }
-
     /// <summary>A warning if the line was saved in a legacy code page, in which a password would not match what clients send. Otherwise null.</summary>
     public static string? EncodingWarning(string line, string source, int number) => System.Text.Unicode.Utf8.IsValid(ByteText.Encode(line))
         ? null
         : $"WARNING: line {number} of {source} is not UTF-8. Its bytes are used as they are; if they were meant as text, save the file as UTF-8.";
 
-    /// <summary>A line that <see cref="Words"/> splits into exactly these words.</summary>
+    /// <summary>A line that <see cref="WordSplitter.Split"/> splits into exactly these words.</summary>
     public static string Line(IEnumerable<string> words) => string.Join(' ', words.Select(Quote));
 
     private static string Quote(string word)

@@ -47,8 +47,6 @@ internal sealed class IoLoop : IDisposable
     /// <summary>Runs at the end of every pass, to finish work that the handlers gathered.</summary>
     public Action? PassEnding { get; set; }
 
-    public bool IsCurrentThread => Thread.CurrentThread == _thread;
-
     /// <summary>Runs <paramref name="work"/> on the loop's thread. Safe from any thread, and ordered for each.</summary>
     public void Post(Action work)
     {

@@ -25,6 +25,13 @@ internal readonly ref struct Arguments(ReadOnlySpan<byte> buffer, ReadOnlySpan<S
 
     public string Text(int index) => ByteText.Decode(this[index]);
 
+    public string[] Texts()
+    {
+        string[] texts = new string[Count];
+        for (int index = 0; index < texts.Length; index++) texts[index] = Text(index);
+        return texts;
+    }
+
     /// <summary>The arguments from <paramref name="first"/> on.</summary>
     public Arguments From(int first) => new(_buffer, _slices[first..]);
 

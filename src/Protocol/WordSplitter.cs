@@ -5,6 +5,14 @@ namespace Threaded.Protocol;
 /// <summary>Splits a line into words with the quoting rules shared by inline commands, config files and redis-cli.</summary>
 internal static class WordSplitter
 {
+    /// <summary>The line's words with quotes and escapes resolved, or null if its quotes are unbalanced.</summary>
+    public static string[]? Split(string line)
+    {
+        byte[] bytes = ByteText.Encode(line);
+        var slices = new SliceList();
+        return TrySplit(bytes, 0, slices) ? new Arguments(bytes, slices.Range(0, slices.Count)).Texts() : null;
+    }
+
     /// <summary>
     /// Unquotes <paramref name="buffer"/> in place from <paramref name="start"/> to its end and adds a slice for each word.
     /// Fails on an unclosed quote, or a closing quote that no space follows.

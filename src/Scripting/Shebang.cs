@@ -9,12 +9,7 @@ internal readonly record struct Shebang(string Engine, string[] Options, int Len
     {
         int length = source.IndexOf((byte)'\n');
         if (length < 0) throw new ScriptException(unendedError);
-        byte[] line = source[..length].ToArray();
-        var slices = new SliceList();
-        if (!WordSplitter.TrySplit(line, 0, slices)) throw new ScriptException(quotingError);
-        var words = new Arguments(line, slices.Range(0, slices.Count));
-        string[] options = new string[words.Count - 1];
-        for (int i = 0; i < options.Length; i++) options[i] = words.Text(i + 1);
-        return new Shebang(words.Text(0)[2..], options, length);
+        string[] words = WordSplitter.Split(ByteText.Decode(source[..length])) ?? throw new ScriptException(quotingError);
+        return new Shebang(words[0][2..], words[1..], length);
     }
 }

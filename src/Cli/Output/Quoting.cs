@@ -23,20 +23,8 @@ internal static class Quoting
         return text.ToString();
     }
 
-    /// <summary>Null if the quotes are wrong.</summary>
-    public static string[]? Split(string line)
-    {
-        byte[] bytes = ByteText.Encode(line);
-        var slices = new SliceList();
-        if (!WordSplitter.TrySplit(bytes, 0, slices)) return null;
-        var arguments = new Arguments(bytes, slices.Range(0, slices.Count));
-        var words = new string[arguments.Count];
-        for (int index = 0; index < words.Length; index++) words[index] = arguments.Text(index);
-        return words;
-    }
-
     /// <summary>Null unless it is exactly one word.</summary>
-    public static string? Unquote(string word) => Split(word) is [var only] ? only : null;
+    public static string? Unquote(string word) => WordSplitter.Split(word) is [var only] ? only : null;
 
     /// <summary>The text with a space for each character that could move the cursor or start an escape sequence.</summary>
     public static string Printable(string text) => string.Concat(text.Select(character => char.IsControl(character) ? ' ' : character));

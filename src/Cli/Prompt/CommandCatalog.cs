@@ -26,7 +26,7 @@ internal sealed class CommandCatalog(IEnumerable<CommandHelp> commands)
     /// <summary>The arguments still to come, to be shown after the line.</summary>
     public string Hint(string line)
     {
-        if (line.Length > MaxHintedLength || Quoting.Split(line) is not { } words) return "";
+        if (line.Length > MaxHintedLength || WordSplitter.Split(line) is not { } words) return "";
         bool midWord = !line.EndsWith(' ');
         return Expected(words, midWord) is [_, ..] rest ? (midWord ? " " : "") + string.Join(' ', rest.AsEnumerable()) : "";
     }
@@ -35,7 +35,7 @@ internal sealed class CommandCatalog(IEnumerable<CommandHelp> commands)
     public IEnumerable<string> Complete(string line)
     {
         string before = line[..(line.LastIndexOf(' ') + 1)], start = line[before.Length..];
-        return (Quoting.Split(before) is { } words ? NextWords(words) : [])
+        return (WordSplitter.Split(before) is { } words ? NextWords(words) : [])
             .Where(word => word != "" && word.StartsWith(start, StringComparison.OrdinalIgnoreCase))
             .Distinct()
             .Select(word => before + (start.Any(char.IsLower) ? word.ToLowerInvariant() : word));

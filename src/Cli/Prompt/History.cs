@@ -24,7 +24,7 @@ internal sealed class History
     public static bool MayHoldSecret(string line)
     {
         line = line.ToLowerInvariant();
-        string[] words = Quoting.Split(line) ?? line.Split([' ', '\t', '"', '\''], StringSplitOptions.RemoveEmptyEntries);
+        string[] words = WordSplitter.Split(line) ?? line.Split([' ', '\t', '"', '\''], StringSplitOptions.RemoveEmptyEntries);
         return words.SkipWhile(word => long.TryParse(word, out _)).ToArray() switch
         {
             ["auth", ..] or ["acl", "setuser" or "getuser" or "deluser", ..] => true,

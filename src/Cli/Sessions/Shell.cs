@@ -34,7 +34,7 @@ internal sealed class Shell(CliOptions options, Session session, Terminal termin
         {
             if (session.IsSubscribed) Attempt(PrintMessagesUntilInput);
             if (ReadLine() is not { } line) break;
-            string[]? words = Quoting.Split(line);
+            string[]? words = WordSplitter.Split(line);
             if (words is [var first, ..] && first.ToLowerInvariant() is "quit" or "exit") break;
             if (words is null) Refuse("Invalid argument(s)");
             else if (words.Length > 0) Attempt(() => Execute(words));
@@ -141,7 +141,7 @@ internal sealed class Shell(CliOptions options, Session session, Terminal termin
         string path = FilePath("REDISCLI_RCFILE", ".redisclirc");
         foreach (string line in File.Exists(path) ? File.ReadLines(path) : [])
         {
-            if (Quoting.Split(line) is [_, ..] words) SetPreference(words);
+            if (WordSplitter.Split(line) is [_, ..] words) SetPreference(words);
         }
     }
 

@@ -51,7 +51,7 @@ internal sealed class LatencyCommands(LatencyMonitor monitor, LatencySettings se
         Summary = "Forgets some slow events, or all of them.")]
     public void Reset(ref Call call)
     {
-        List<string> names = call.Args.Count == 2 ? [.. monitor.Events.Select(slow => slow.Name)] : NamesIn(call.Args);
+        string[] names = call.Args.Count == 2 ? [.. monitor.Events.Select(slow => slow.Name)] : call.Args.From(2).Texts();
         call.Reply.Integer(names.Count(monitor.Forget));
     }
 
@@ -59,7 +59,7 @@ internal sealed class LatencyCommands(LatencyMonitor monitor, LatencySettings se
         Summary = "Counts how many calls of each command took up to 1, 2, 4 and so on microseconds.")]
     public void Histogram(ref Call call)
     {
-        var names = new HashSet<string>(NamesIn(call.Args), StringComparer.OrdinalIgnoreCase);
+        var names = new HashSet<string>(call.Args.From(2).Texts(), StringComparer.OrdinalIgnoreCase);
         KeyValuePair<string, CommandStatistics>[] chosen = [.. timings.Merge().Where(entry =>
             entry.Value.Durations is { Count: > 0 } && (names.Count == 0 || names.Contains(entry.Key) || names.Contains(entry.Key.Split('|')[0])))];
         call.Reply.Map(chosen.Length);
@@ -87,13 +87,6 @@ internal sealed class LatencyCommands(LatencyMonitor monitor, LatencySettings se
             buckets++;
         }
         reply.EndMap(start, buckets);
-    }
-
-    private static List<string> NamesIn(Arguments arguments)
-    {
-        List<string> names = [];
-        for (int index = 2; index < arguments.Count; index++) names.Add(arguments.Text(index));
-        return names;
     }
 
     private LatencyEvent? Find(string name) => Array.Find(monitor.Events, slow => slow.Name == name);

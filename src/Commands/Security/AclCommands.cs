@@ -28,7 +28,7 @@ internal sealed class AclCommands(UserDirectory users, RuleParser parser, UserSt
         try
         {
             CheckName(name);
-            users.Change(name, parser.Apply(users.Find(name)?.Rules ?? parser.NewUser(), Texts(call.Args.From(3))), call.Client);
+            users.Change(name, parser.Apply(users.Find(name)?.Rules ?? parser.NewUser(), call.Args.From(3).Texts()), call.Client);
             call.Reply.Ok();
         }
         catch (AclException failure)
@@ -41,7 +41,7 @@ internal sealed class AclCommands(UserDirectory users, RuleParser parser, UserSt
         Summary = "Deletes users and closes their connections.")]
     public void DeleteUsers(ref Call call)
     {
-        Dictionary<string, UserRules?> doomed = Texts(call.Args.From(2)).Distinct().Where(name => users.Find(name) is not null).ToDictionary(name => name, UserRules? (_) => null);
+        Dictionary<string, UserRules?> doomed = call.Args.From(2).Texts().Distinct().Where(name => users.Find(name) is not null).ToDictionary(name => name, UserRules? (_) => null);
         if (doomed.ContainsKey(Client.DefaultUser))
         {
             call.Reply.Error("ERR The 'default' user cannot be removed"u8);
@@ -157,13 +157,6 @@ internal sealed class AclCommands(UserDirectory users, RuleParser parser, UserSt
         if (!HasFile(ref call)) return;
         if (storage.TrySave()) call.Reply.Ok();
         else call.Reply.Error("ERR There was an error trying to save the ACLs. Please check the server logs for more information"u8);
-    }
-
-    private static string[] Texts(Arguments arguments)
-    {
-        var texts = new string[arguments.Count];
-        for (int index = 0; index < texts.Length; index++) texts[index] = arguments.Text(index);
-        return texts;
     }
 
     private static void WriteAll(RespWriter reply, IEnumerable<string> texts)

@@ -8,7 +8,6 @@ internal enum GateStage
     Stopping,
     ProtectedCommand,
     Authentication,
-    NotInTransaction,
     Acl,
     Cluster,
     Memory,

@@ -26,29 +26,6 @@ internal static class Invocation
         return endedTicks;
     }
 
-    /// <summary>Prepares a command to run inside this one, for the same client, under the same turns and in the same instant.</summary>
-    public static Call Nested(this ref Call outer, Command command, Arguments arguments, RespWriter reply, CallOrigin origin)
-    {
-        outer.PropagatesItself = true;
-        return new Call(command, arguments, outer.Client, reply, outer.Keyspace, origin);
-    }
-
-    /// <summary>Runs a call from <see cref="Nested"/>. Pass it through <see cref="Gates.Check"/> first, if gates apply.</summary>
-    public static void Run(ref Call call)
-    {
-        int effectsBefore = call.Keyspace.Effects.CommandCount;
-        long changesBefore = call.Keyspace.Statistics.Changes;
-        try
-        {
-            Run(ref call, Stopwatch.GetTimestamp());
-        }
-        catch (OutOfMemoryException failure)
-        {
-            StopIfHalfDone(ref call, changesBefore, effectsBefore, failure);
-            throw;
-        }
-    }
-
     /// <summary>Like <see cref="Run(ref Call, long)"/>, but a handler's exception becomes an error reply and a log entry.</summary>
     public static long RunGuarded(ref Call call, long startedTicks)
     {

@@ -60,8 +60,7 @@ internal sealed class ModuleCommands(ServerContext server, ModuleSettings settin
 
     private void Load(ref Call call, int firstArgument, Dictionary<string, IReadOnlyList<string>> configured)
     {
-        List<string> arguments = [];
-        for (int index = firstArgument; index < call.Args.Count; index++) arguments.Add(call.Args.Text(index));
+        string[] arguments = call.Args.From(Math.Min(firstArgument, call.Args.Count)).Texts();
         try
         {
             ModuleSource source = ModuleSource.Open(server.Settings.PathOf(call.Args.Text(2))) with { Arguments = arguments, Settings = configured };

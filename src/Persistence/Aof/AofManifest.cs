@@ -111,7 +111,7 @@ internal sealed record AofManifest
 
     private AofManifest WithLine(string line)
     {
-        if (ConfigText.Words(line) is not { Length: >= 6 } words || words.Length % 2 != 0) throw new FormatException(BadFormat);
+        if (WordSplitter.Split(line) is not { Length: >= 6 } words || words.Length % 2 != 0) throw new FormatException(BadFormat);
         // Later versions may add pairs, which are skipped.
         string? ValueOf(string key) => words.Chunk(2).LastOrDefault(pair => pair[0].Equals(key, StringComparison.OrdinalIgnoreCase))?[1];
 

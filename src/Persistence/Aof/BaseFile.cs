@@ -1,4 +1,5 @@
 using Threaded.Persistence.Files;
+using Threaded.Persistence.Loading;
 using Threaded.Persistence.Rdb;
 using Threaded.Persistence.Snapshots;
 
@@ -50,7 +51,8 @@ internal sealed class BaseFile : IDisposable
             var output = new DataFileStream(_result.File, _syncsIncrementally);
             if (_timestamp is { } second) output.Write(AofWriter.FormatTimestamp(second, stackalloc byte[32]));
             var commands = new RebuildingCommands(output);
-            foreach (byte[] library in RdbWalk.Read(_untranslated.File, _services.Get<EncodingSettings>().Limits, Translate).Functions) commands.AddLibrary(library);
+            LoadResult snapshot = RdbWalk.Read(new DataFileStream(_untranslated.File), _services.Get<EncodingSettings>().Limits, Translate);
+            foreach (byte[] library in snapshot.Functions) commands.AddLibrary(library);
             commands.Flush();
 
             void Translate(int databaseIndex, Record record)

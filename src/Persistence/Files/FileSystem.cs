@@ -27,8 +27,6 @@ internal class FileSystem
 
     public virtual bool FileExists(string path) => File.Exists(path);
 
-    public virtual bool DirectoryExists(string path) => Directory.Exists(path);
-
     /// <summary>The names, without the directory, of the files in it.</summary>
     public virtual IReadOnlyList<string> List(string directory)
     {

@@ -111,7 +111,7 @@ internal sealed class SyncCommands(ReplicationRole role, ReplicationHistory hist
         }
         else if (name.Is("rdb-filter-only"u8))
         {
-            if (ConfigText.Words(ByteText.Decode(value)) is not { } filters) return call.Fail("ERR Missing rdb-filter-only values"u8);
+            if (WordSplitter.Split(ByteText.Decode(value)) is not { } filters) return call.Fail("ERR Missing rdb-filter-only values"u8);
             string? unknown = filters.FirstOrDefault(filter => !filter.Equals("functions", StringComparison.OrdinalIgnoreCase));
             if (unknown is not null) return call.Fail($"ERR Unsupported rdb-filter-only option: {unknown}");
             options.Content = filters is [] ? SnapshotContent.Nothing : SnapshotContent.OnlyFunctions;

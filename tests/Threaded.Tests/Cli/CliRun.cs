@@ -7,7 +7,7 @@ namespace Threaded.Tests.Cli;
 internal sealed record CliRun(int Status, string Output, string Error)
 {
     public static CliRun Against(int port, string line, string input = "", params (string Name, string Value)[] variables) =>
-        Of(["-h", "127.0.0.1", "-p", $"{port}", .. Threaded.Cli.Output.Quoting.Split(line)!], input, variables);
+        Of(["-h", "127.0.0.1", "-p", $"{port}", .. WordSplitter.Split(line)!], input, variables);
 
     public static CliRun Of(string[] args, string input = "", params (string Name, string Value)[] variables)
     {

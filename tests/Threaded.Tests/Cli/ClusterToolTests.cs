@@ -1,4 +1,5 @@
 using Threaded.Cli.Cluster;
+using Threaded.Protocol;
 using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Cli;
@@ -89,7 +90,7 @@ public sealed class ClusterToolTests : IDisposable
     }
 
     private static CliRun Manage(string line, string input = "") =>
-        CliRun.Of(["--cluster", .. Threaded.Cli.Output.Quoting.Split(line)!], input, ("REDISCLI_AUTH", "secret"));
+        CliRun.Of(["--cluster", .. WordSplitter.Split(line)!], input, ("REDISCLI_AUTH", "secret"));
 
     private string On(int node, string line, string input = "") => CliRun.Against(_nodes[node].Port, $"-e {line}", input, ("REDISCLI_AUTH", "secret")).Succeeded();
 

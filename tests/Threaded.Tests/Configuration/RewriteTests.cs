@@ -69,7 +69,7 @@ public sealed class RewriteTests : IDisposable
         for (int round = 0; round < 2000; round++)
         {
             string[] words = [.. Enumerable.Range(0, 3).Select(_ => ByteText.Decode(random.GetItems(alphabet, random.Next(6))))];
-            Assert.Equal(words, ConfigText.Words(Assert.Single(ConfigText.Lines(ByteText.Encode(ConfigText.Line(words))))));
+            Assert.Equal(words, WordSplitter.Split(Assert.Single(ConfigText.Lines(ByteText.Encode(ConfigText.Line(words))))));
         }
     }
 

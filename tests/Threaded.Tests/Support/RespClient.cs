@@ -1,6 +1,5 @@
 using System.Net;
 using System.Net.Sockets;
-using Threaded.Configuration;
 using Threaded.Protocol;
 
 namespace Threaded.Tests.Support;
@@ -54,7 +53,7 @@ internal sealed class RespClient : IDisposable
     }
 
     /// <summary>Runs a line as redis-cli would split it, and returns the reply's short form.</summary>
-    public string Run(string line) => Call([.. ConfigText.Words(line)!]).ToString();
+    public string Run(string line) => Call([.. WordSplitter.Split(line)!]).ToString();
 
     public Reply Call(params object[] arguments)
     {
