@@ -1,3 +1,4 @@
+using Threaded.Commands.Keys;
 using Threaded.Storage.Lists;
 using static Threaded.Engine.Table.CommandFlags;
 using static Threaded.Engine.Table.KeyFlags;
@@ -45,20 +46,9 @@ internal sealed class ListPopCommands(ListSettings settings)
 
     private static bool TryReadMultiPop(ref Call call, int keyCountIndex, out PopRequest request)
     {
-        request = default;
-        if (!call.TryInteger(keyCountIndex, 1, long.MaxValue, out long keyCount, "ERR numkeys should be greater than 0"u8)) return false;
-        int firstKey = keyCountIndex + 1;
-        if (keyCount >= call.Args.Count - firstKey) return call.Fail(Errors.Syntax);
-        int index = firstKey + (int)keyCount;
-        if (!call.TryListEnd(index++, out ListEnd end)) return false;
-        long count = 1;
-        if (index + 1 < call.Args.Count && call.Args[index].Is("COUNT"u8))
-        {
-            if (!call.TryInteger(index + 1, 1, long.MaxValue, out count, "ERR count should be greater than 0"u8)) return false;
-            index += 2;
-        }
-        request = new PopRequest(firstKey, (int)keyCount, end, count);
-        return index == call.Args.Count || call.Fail(Errors.Syntax);
+        bool isValid = MultiPopOptions.TryRead(ref call, keyCountIndex, "LEFT"u8, "RIGHT"u8, out MultiPopOptions options);
+        request = new PopRequest(options.FirstKey, options.KeyCount, options.FromEnd ? ListEnd.Tail : ListEnd.Head, options.Count);
+        return isValid;
     }
 
     private void Pop(ref Call call, ListEnd end)

@@ -1,3 +1,4 @@
+using Threaded.Commands.Keys;
 using Threaded.Storage.SortedSets;
 using static Threaded.Engine.Table.CommandFlags;
 using static Threaded.Engine.Table.KeyFlags;
@@ -35,7 +36,7 @@ internal static class PopCommands
     [Key(1, RW | Access | Delete, Counted = true)]
     public static void MultiPop(ref Call call)
     {
-        if (!MultiPopOptions.TryRead(ref call, 1, out MultiPopOptions options)) return;
+        if (!TryReadMultiPop(ref call, 1, out MultiPopOptions options)) return;
         if (!PopMany(ref call, options)) call.Reply.NullArray();
     }
 
@@ -45,9 +46,12 @@ internal static class PopCommands
     [Key(2, RW | Access | Delete, Counted = true)]
     public static void BlockingMultiPop(ref Call call)
     {
-        if (!MultiPopOptions.TryRead(ref call, 2, out MultiPopOptions options) || !call.TryTimeoutSeconds(1, out long timeoutMs)) return;
+        if (!TryReadMultiPop(ref call, 2, out MultiPopOptions options) || !call.TryTimeoutSeconds(1, out long timeoutMs)) return;
         if (!PopMany(ref call, options)) Wait(ref call, options.FirstKey, options.KeyCount, timeoutMs);
     }
+
+    private static bool TryReadMultiPop(ref Call call, int keyCountIndex, out MultiPopOptions options) =>
+        MultiPopOptions.TryRead(ref call, keyCountIndex, "MIN"u8, "MAX"u8, out options);
 
     private static void Pop(ref Call call, bool highest)
     {
@@ -93,8 +97,8 @@ internal static class PopCommands
         call.Reply.Array(2);
         call.Reply.Bulk(key.Name);
         call.Reply.Array(count);
-        Take(ref call, key, stored, count, options.Highest, new MemberWriter(call.Reply, withScores: true, inPairs: true));
-        call.PropagateAs(PlainCommand(options.Highest)).Add(key.Name).Add(count);
+        Take(ref call, key, stored, count, options.FromEnd, new MemberWriter(call.Reply, withScores: true, inPairs: true));
+        call.PropagateAs(PlainCommand(options.FromEnd)).Add(key.Name).Add(count);
         return true;
     }
 

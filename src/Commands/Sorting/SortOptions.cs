@@ -58,7 +58,7 @@ internal sealed class SortOptions
         {
             return call.Fail($"ERR {option} option of SORT denied due to insufficient ACL permissions.");
         }
-        if (!pattern.NamesKeys || call.Server.Mode != "cluster") return true;
+        if (!pattern.NamesKeys || !call.Server.IsCluster) return true;
         return (pattern.HasFixedSlot(out ReadOnlySpan<byte> sample) && HashSlot.Of(sample) == HashSlot.Of(call.Args[1]))
             || call.Fail($"ERR {option} option of SORT denied in Cluster mode when keys formed by the pattern may be in different slots.");
     }
