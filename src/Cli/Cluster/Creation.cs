@@ -1,7 +1,7 @@
 namespace Threaded.Cli.Cluster;
 
 /// <summary>--cluster create.</summary>
-internal sealed class Creation(Topology cluster)
+internal sealed class Creation(Topology cluster, Dialogue dialogue)
 {
     private const int FewestPrimaries = 3;
 
@@ -16,13 +16,13 @@ internal sealed class Creation(Topology cluster)
         foreach (Address address in addresses) cluster.Add(address).RequireEmpty();
         if (cluster.Nodes.DistinctBy(node => node.Id).Count() < addresses.Length) throw new ToolException("[ERR] The same node is listed twice.");
 
-        cluster.Say($">>> Performing hash slots allocation on {addresses.Length} nodes...");
+        dialogue.Say($">>> Performing hash slots allocation on {addresses.Length} nodes...");
         // Taking one node from each host in turn spreads the primaries over the hosts.
         Node[] spread = [.. cluster.Nodes.GroupBy(node => node.Address.Host).SelectMany(host => host.Index()).OrderBy(entry => entry.Index).Select(entry => entry.Item)];
         PlanSlots(spread[..primaries]);
         PlanReplicas(spread[..primaries], [.. spread[primaries..]]);
         foreach (Node node in cluster.Nodes) cluster.Show(node);
-        cluster.Confirm("Can I set the above configuration? (type 'yes' to accept): ");
+        dialogue.Confirm("Can I set the above configuration? (type 'yes' to accept): ");
         Apply();
     }
 
@@ -34,7 +34,7 @@ internal sealed class Creation(Topology cluster)
         foreach ((int index, Node primary) in primaries.Index())
         {
             primary.Slots.UnionWith(Enumerable.Range(Boundary(index), Boundary(index + 1) - Boundary(index)));
-            cluster.Say($"Master[{index}] -> Slots {primary.Slots.Min} - {primary.Slots.Max}");
+            dialogue.Say($"Master[{index}] -> Slots {primary.Slots.Min} - {primary.Slots.Max}");
         }
     }
 
@@ -55,23 +55,23 @@ internal sealed class Creation(Topology cluster)
         foreach ((int place, Node replica) in replicas.Index())
         {
             replica.PrimaryId = PrimaryOf(place).Id;
-            cluster.Say($"Adding replica {replica} to {PrimaryOf(place)}");
+            dialogue.Say($"Adding replica {replica} to {PrimaryOf(place)}");
         }
-        if (replicas.Where((replica, place) => Clashes(place, replica) > 0).Any()) cluster.Say("[WARNING] Some slaves are in the same host as their master");
+        if (replicas.Where((replica, place) => Clashes(place, replica) > 0).Any()) dialogue.Say("[WARNING] Some slaves are in the same host as their master");
     }
 
     private void Apply()
     {
         foreach (Node primary in cluster.Primaries) primary.Do("CLUSTER", "ADDSLOTSRANGE", $"{primary.Slots.Min}", $"{primary.Slots.Max}");
-        cluster.Say(">>> Nodes configuration updated");
-        cluster.Say(">>> Assign a different config epoch to each node");
+        dialogue.Say(">>> Nodes configuration updated");
+        dialogue.Say(">>> Assign a different config epoch to each node");
         // A node that was once in a cluster refuses, and the nodes then settle their epochs between themselves.
         foreach ((int index, Node node) in cluster.Nodes.Index()) node.Server.Call("CLUSTER", "SET-CONFIG-EPOCH", $"{index + 1}");
-        cluster.Say(">>> Sending CLUSTER MEET messages to join the cluster");
+        dialogue.Say(">>> Sending CLUSTER MEET messages to join the cluster");
         foreach (Node node in cluster.Nodes.Skip(1)) node.Meet(cluster.Nodes[0]);
         cluster.WaitForJoin();
         foreach (Node replica in cluster.Nodes.Where(node => !node.IsPrimary)) replica.Replicate(replica.PrimaryId!);
         cluster.WaitUntilUp();
-        new HealthCheck(cluster).Run(showNodes: true);
+        new HealthCheck(cluster, dialogue).Run(showNodes: true);
     }
 }

@@ -1,7 +1,7 @@
 namespace Threaded.Cli.Cluster;
 
 /// <summary>--cluster info and check. What it finds is kept for <see cref="Repair"/>.</summary>
-internal sealed class HealthCheck(Topology cluster)
+internal sealed class HealthCheck(Topology cluster, Dialogue dialogue)
 {
     private static IEnumerable<int> AllSlots => Enumerable.Range(0, HashSlot.Count);
 
@@ -20,30 +20,30 @@ internal sealed class HealthCheck(Topology cluster)
         {
             long keys = node.Do("DBSIZE").Integer;
             total += keys;
-            cluster.Output.Line($"{node} ({string.Concat(node.Id.Take(8))}...) -> {keys} keys | {node.Slots.Count} slots | {cluster.ReplicaCount(node)} slaves.");
+            dialogue.Output.Line($"{node} ({string.Concat(node.Id.Take(8))}...) -> {keys} keys | {node.Slots.Count} slots | {cluster.ReplicaCount(node)} slaves.");
         }
-        cluster.Say($"[OK] {total} keys in {cluster.Primaries.Count()} masters.");
-        cluster.Say($"{(double)total / HashSlot.Count:F2} keys per slot on average.");
+        dialogue.Say($"[OK] {total} keys in {cluster.Primaries.Count()} masters.");
+        dialogue.Say($"{(double)total / HashSlot.Count:F2} keys per slot on average.");
     }
 
     public bool Run(bool showNodes)
     {
-        cluster.Say($">>> Performing Cluster Check (using node {cluster.Nodes[0]})");
+        dialogue.Say($">>> Performing Cluster Check (using node {cluster.Nodes[0]})");
         if (showNodes) cluster.Nodes.ForEach(node => cluster.Show(node));
         bool agrees = cluster.Agrees();
-        cluster.Say(agrees ? "[OK] All nodes agree about slots configuration." : "[ERR] Nodes don't agree about configuration!");
+        dialogue.Say(agrees ? "[OK] All nodes agree about slots configuration." : "[ERR] Nodes don't agree about configuration!");
 
-        cluster.Say(">>> Check for open slots...");
+        dialogue.Say(">>> Check for open slots...");
         foreach (Node node in cluster.Nodes)
         {
             NoteOpen(node, "migrating", node.View.Myself.Migrating);
             NoteOpen(node, "importing", node.View.Myself.Importing);
         }
-        if (Open.Count > 0) cluster.Say($"[WARNING] The following slots are open: {string.Join(',', Open)}.");
+        if (Open.Count > 0) dialogue.Say($"[WARNING] The following slots are open: {string.Join(',', Open)}.");
 
-        cluster.Say(">>> Check slots coverage...");
+        dialogue.Say(">>> Check slots coverage...");
         Uncovered.UnionWith(AllSlots.Except(cluster.Nodes.SelectMany(node => node.Slots)));
-        cluster.Say(Uncovered.Count == 0 ? $"[OK] All {HashSlot.Count} slots covered." : $"[ERR] Not all {HashSlot.Count} slots are covered by nodes.\n");
+        dialogue.Say(Uncovered.Count == 0 ? $"[OK] All {HashSlot.Count} slots covered." : $"[ERR] Not all {HashSlot.Count} slots are covered by nodes.\n");
 
         if (cluster.Options.SearchMultipleOwners) FindContested();
         return agrees && Open.Count + Uncovered.Count + Contested.Count == 0;
@@ -52,22 +52,22 @@ internal sealed class HealthCheck(Topology cluster)
     private void NoteOpen(Node node, string state, IEnumerable<(int Slot, string PeerId)> moves)
     {
         int[] slots = [.. moves.Select(move => move.Slot)];
-        if (slots.Length > 0) cluster.Say($"[WARNING] Node {node} has slots in {state} state {string.Join(',', slots)}.");
+        if (slots.Length > 0) dialogue.Say($"[WARNING] Node {node} has slots in {state} state {string.Join(',', slots)}.");
         Open.UnionWith(slots);
     }
 
     private void FindContested()
     {
-        cluster.Say(">>> Check for multiple slot owners...");
+        dialogue.Say(">>> Check for multiple slot owners...");
         Dictionary<Node, long[]> keys = cluster.Primaries.ToDictionary(node => node, node => node.CountKeys(AllSlots));
         foreach (int slot in AllSlots)
         {
             Node[] owners = [.. keys.Keys.Where(node => node.Slots.Contains(slot) || keys[node][slot] > 0)];
             if (owners.Length < 2) continue;
             Contested.Add(slot);
-            cluster.Say($"[WARNING] Slot {slot} has {owners.Length} owners:");
-            foreach (Node owner in owners) cluster.Say($"    {owner}");
+            dialogue.Say($"[WARNING] Slot {slot} has {owners.Length} owners:");
+            foreach (Node owner in owners) dialogue.Say($"    {owner}");
         }
-        if (Contested.Count == 0) cluster.Say("[OK] No multiple owners found.");
+        if (Contested.Count == 0) dialogue.Say("[OK] No multiple owners found.");
     }
 }

@@ -3,7 +3,7 @@ using System.Globalization;
 namespace Threaded.Cli.Cluster;
 
 /// <summary>--cluster rebalance: moves slots until each primary has its weight's share.</summary>
-internal sealed class Rebalance(Topology cluster)
+internal sealed class Rebalance(Topology cluster, Dialogue dialogue)
 {
     private const double MaxWeight = 1e9;
 
@@ -18,11 +18,11 @@ internal sealed class Rebalance(Topology cluster)
         bool IsOff(Node node, int index) => Math.Abs(surplus[index]) > (shares[index] == 0 ? 0 : Math.Max(1, node.Slots.Count * options.ThresholdPercent / 100));
         if (!nodes.Where(IsOff).Any())
         {
-            cluster.Say($"*** No rebalancing needed! All nodes are within the {options.ThresholdPercent:F2}% threshold.");
+            dialogue.Say($"*** No rebalancing needed! All nodes are within the {options.ThresholdPercent:F2}% threshold.");
             return;
         }
 
-        cluster.Say($">>> Rebalancing across {nodes.Length} nodes. Total weight = {weights.Sum():F2}");
+        dialogue.Say($">>> Rebalancing across {nodes.Length} nodes. Total weight = {weights.Sum():F2}");
         while (surplus.Max() > 0 && surplus.Min() < 0)
         {
             int giver = Array.IndexOf(surplus, surplus.Max()), taker = Array.IndexOf(surplus, surplus.Min());
@@ -35,15 +35,15 @@ internal sealed class Rebalance(Topology cluster)
 
     private void Move(int count, Node source, Node target)
     {
-        cluster.Say($"Moving {count} slots from {source} to {target}");
-        var mover = new SlotMover(cluster);
+        dialogue.Say($"Moving {count} slots from {source} to {target}");
+        var mover = new SlotMover(cluster, dialogue);
         foreach (int slot in source.Slots.Take(count).ToArray())
         {
-            if (!cluster.Options.Simulate) mover.Move(slot, source, target, announce: cluster.IsVerbose);
-            if (!cluster.IsVerbose) cluster.Output.Write("#");
-            cluster.Output.Flush();
+            if (!cluster.Options.Simulate) mover.Move(slot, source, target, announce: dialogue.IsVerbose);
+            if (!dialogue.IsVerbose) dialogue.Output.Write("#");
+            dialogue.Output.Flush();
         }
-        cluster.Output.Line();
+        dialogue.Output.Line();
     }
 
     private double[] ReadWeights(Node[] nodes)

@@ -1,9 +1,9 @@
 namespace Threaded.Cli.Cluster;
 
 /// <summary>--cluster fix: finishes interrupted moves, and leaves every other troubled slot with one owner that holds all its keys.</summary>
-internal sealed class Repair(Topology cluster)
+internal sealed class Repair(Topology cluster, Dialogue dialogue)
 {
-    private readonly SlotMover _mover = new(cluster);
+    private readonly SlotMover _mover = new(cluster, dialogue);
 
     public bool Run(HealthCheck health)
     {
@@ -20,7 +20,7 @@ internal sealed class Repair(Topology cluster)
         if (troubled.Length > 0 && health.Uncovered.Count > 0) cluster.WaitUntilUp();
         foreach (int slot in troubled)
         {
-            cluster.Say($">>> Fixing open slot {slot}");
+            dialogue.Say($">>> Fixing open slot {slot}");
             if (!TryFinishMove(slot)) Gather(slot);
         }
         cluster.WaitUntil(cluster.Agrees, "the nodes to agree");
@@ -31,16 +31,16 @@ internal sealed class Repair(Topology cluster)
     private List<int> Cover(int[] slots)
     {
         if (slots.Length == 0) return [];
-        cluster.Say(">>> Fixing slots coverage...");
-        cluster.Output.Line($"The following slots are not covered:\n{Node.Ranges(slots)}");
-        cluster.Confirm("Give each to the master with most of its keys, or else with the fewest slots? (type 'yes' to accept): ");
+        dialogue.Say(">>> Fixing slots coverage...");
+        dialogue.Output.Line($"The following slots are not covered:\n{Node.Ranges(slots)}");
+        dialogue.Confirm("Give each to the master with most of its keys, or else with the fewest slots? (type 'yes' to accept): ");
 
         Dictionary<Node, long[]> keys = cluster.Primaries.ToDictionary(node => node, node => node.CountKeys(slots));
         Dictionary<Node, int> sizes = cluster.Primaries.ToDictionary(node => node, node => node.Slots.Count);
         // Choosing by the sizes beforehand keeps a run of empty slots together.
         foreach (IGrouping<Node, int> share in slots.Index().GroupBy(entry => keys.Keys.MaxBy(node => (keys[node][entry.Index], -sizes[node]))!, entry => entry.Item))
         {
-            cluster.Say($">>> Covering slots {Node.Ranges(share)} with {share.Key}");
+            dialogue.Say($">>> Covering slots {Node.Ranges(share)} with {share.Key}");
             // The node may still credit the slots to another, and then has to drop that belief first.
             share.Key.Server.Pipeline(share.Select(slot => new[] { "CLUSTER", "DELSLOTS", $"{slot}" }));
             share.Key.Do(["CLUSTER", "ADDSLOTS", .. share.Select(slot => $"{slot}")]);
@@ -82,7 +82,7 @@ internal sealed class Repair(Topology cluster)
             {
                 // A node runs MIGRATE for a slot that it does not serve only while the slot is open there.
                 node.Check(SlotMover.SetSlot(node, slot, "IMPORTING", owner.Id));
-                cluster.Output.Write($"Moving keys of slot {slot} from {node} to {owner}: ");
+                dialogue.Output.Write($"Moving keys of slot {slot} from {node} to {owner}: ");
                 _mover.MoveKeys(slot, node, owner, announce: true);
             }
             if (keys[node] > 0 || IsOpenOn(node, slot)) node.Check(SlotMover.SetSlot(node, slot, "STABLE"));

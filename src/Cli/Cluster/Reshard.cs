@@ -1,12 +1,12 @@
 namespace Threaded.Cli.Cluster;
 
 /// <summary>--cluster reshard: moves a number of slots to one primary, from others in proportion to what they have.</summary>
-internal sealed class Reshard(Topology cluster)
+internal sealed class Reshard(Topology cluster, Dialogue dialogue)
 {
     public void Run()
     {
         int count = cluster.Options.Slots ?? AskCount();
-        Node target = cluster.Primary(cluster.Options.To ?? cluster.Ask("What is the receiving node ID? "));
+        Node target = cluster.Primary(cluster.Options.To ?? dialogue.Ask("What is the receiving node ID? "));
         string[] ids = cluster.Options.From?.Split(',') ?? AskSources();
         Node[] sources = [.. ids.Contains("all") ? cluster.Primaries.Where(node => node != target) : ids.Select(cluster.Primary).Distinct()];
         if (sources.Contains(target)) throw new ToolException("*** It is not possible to use the target node as source node.");
@@ -17,15 +17,15 @@ internal sealed class Reshard(Topology cluster)
         (Node Source, int Slot)[] moves = [.. sources
             .Zip(Shares.Of(count, [.. sources.Select(source => (double)source.Slots.Count)]))
             .SelectMany(share => share.First.Slots.Take(share.Second).Select(slot => (share.First, slot)))];
-        cluster.Output.Line($"\nReady to move {count} slots.\n  Source nodes:");
+        dialogue.Output.Line($"\nReady to move {count} slots.\n  Source nodes:");
         foreach (Node source in sources) cluster.Show(source, "    ");
-        cluster.Output.Line("  Destination node:");
+        dialogue.Output.Line("  Destination node:");
         cluster.Show(target, "    ");
-        cluster.Output.Line("  Resharding plan:");
-        foreach ((Node source, int slot) in moves) cluster.Output.Write($"    Moving slot {slot} from {source.Id}\n");
-        cluster.Confirm("Do you want to proceed with the proposed reshard plan (yes/no)? ");
+        dialogue.Output.Line("  Resharding plan:");
+        foreach ((Node source, int slot) in moves) dialogue.Output.Write($"    Moving slot {slot} from {source.Id}\n");
+        dialogue.Confirm("Do you want to proceed with the proposed reshard plan (yes/no)? ");
 
-        var mover = new SlotMover(cluster);
+        var mover = new SlotMover(cluster, dialogue);
         foreach ((Node source, int slot) in moves) mover.Move(slot, source, target, announce: true);
     }
 
@@ -33,16 +33,16 @@ internal sealed class Reshard(Topology cluster)
     {
         while (true)
         {
-            if (int.TryParse(cluster.Ask($"How many slots do you want to move (from 1 to {HashSlot.Count})? "), out int count) && count is > 0 and <= HashSlot.Count)
+            if (int.TryParse(dialogue.Ask($"How many slots do you want to move (from 1 to {HashSlot.Count})? "), out int count) && count is > 0 and <= HashSlot.Count)
                 return count;
         }
     }
 
     private string[] AskSources()
     {
-        cluster.Output.Line("Enter the ID of each source node and then 'done', or 'all' to take slots from every other master.");
+        dialogue.Output.Line("Enter the ID of each source node and then 'done', or 'all' to take slots from every other master.");
         List<string> ids = [];
-        while (!ids.Contains("all") && cluster.Ask($"Source node #{ids.Count + 1}: ") is not "done" and var id) ids.Add(id);
+        while (!ids.Contains("all") && dialogue.Ask($"Source node #{ids.Count + 1}: ") is not "done" and var id) ids.Add(id);
         return [.. ids];
     }
 }

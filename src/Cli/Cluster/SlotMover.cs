@@ -1,12 +1,12 @@
 namespace Threaded.Cli.Cluster;
 
 /// <summary>Moves slots and their keys between primaries while clients go on using them.</summary>
-internal sealed class SlotMover(Topology cluster)
+internal sealed class SlotMover(Topology cluster, Dialogue dialogue)
 {
     /// <param name="announce">Whether to print a line for the slot, with a dot for each key.</param>
     public void Move(int slot, Node source, Node target, bool announce)
     {
-        if (announce) cluster.Output.Write($"Moving slot {slot} from {source} to {target}: ");
+        if (announce) dialogue.Output.Write($"Moving slot {slot} from {source} to {target}: ");
         target.Check(SetSlot(target, slot, "IMPORTING", source.Id));
         source.Check(SetSlot(source, slot, "MIGRATING", target.Id));
         MoveKeys(slot, source, target, announce);
@@ -39,9 +39,9 @@ internal sealed class SlotMover(Topology cluster)
             if (reply.Text.Contains("BUSYKEY", StringComparison.Ordinal))
                 throw new ToolException($"[ERR] {source} and {target} both hold a key of slot {slot}. Run fix with --cluster-replace to overwrite the one on {target}.");
             source.Check(reply);
-            if (announce) cluster.Output.Write(new string('.', keys.Count));
+            if (announce) dialogue.Output.Write(new string('.', keys.Count));
         }
-        if (announce) cluster.Output.Line();
+        if (announce) dialogue.Output.Line();
     }
 
     public static Reply SetSlot(Node node, int slot, params string[] state) => node.Server.Call(["CLUSTER", "SETSLOT", $"{slot}", .. state]);

@@ -2,18 +2,14 @@ using System.Diagnostics;
 
 namespace Threaded.Cli.Cluster;
 
-/// <summary>The nodes that a --cluster command works on, and its dealings with the person who gave it.</summary>
-internal sealed class Topology(CliOptions options, Connector connector, Terminal terminal) : IDisposable
+/// <summary>The nodes that a --cluster command works on.</summary>
+internal sealed class Topology(CliOptions options, Connector connector, Dialogue dialogue) : IDisposable
 {
     private const int PollMs = 100;
     private const int PollsPerDot = 10;
     private static readonly TimeSpan AgreementLimit = TimeSpan.FromMinutes(2);
 
     public ClusterOptions Options => options.Cluster;
-
-    public bool IsVerbose => options.Verbose;
-
-    public Printer Output => terminal.Output;
 
     /// <summary>Those that could be reached, beginning with the one that the user named.</summary>
     public List<Node> Nodes { get; } = [];
@@ -48,39 +44,19 @@ internal sealed class Topology(CliOptions options, Connector connector, Terminal
 
     public int ReplicaCount(Node primary) => Nodes.Count(node => node.PrimaryId == primary.Id);
 
-    public void Say(string line)
-    {
-        string? style = !terminal.OutputIsTty || terminal.Variable("TERM") == "dumb" ? null : line switch
-        {
-            ['>', ..] => "1",
-            ['[', 'O', ..] => "32;1",
-            ['[', 'W', ..] or ['*', ..] => "33;1",
-            ['[', 'E', ..] => "31;1",
-            _ => null,
-        };
-        Output.Line(style is null ? line : $"\e[{style}m{line}\e[0m");
-    }
-
     public void Show(Node node, string indent = "")
     {
-        Output.Line($"{indent}{(node.IsPrimary ? 'M' : 'S')}: {node.Id} {node}");
-        Output.Line($"{indent}   slots:{Node.Ranges(node.Slots)} ({node.Slots.Count} slots) {(node.IsPrimary ? "master" : "slave")}");
-        if (!node.IsPrimary) Output.Line($"{indent}   replicates {node.PrimaryId}");
-        else if (ReplicaCount(node) is > 0 and var replicas) Output.Line($"{indent}   {replicas} additional replica(s)");
-    }
-
-    public string Ask(string question) => terminal.Ask(question)?.Trim() ?? throw new ToolException("*** Aborting: the input ended before an answer.");
-
-    public void Confirm(string question)
-    {
-        if (!Options.AssumeYes && Ask(question) != "yes") throw new ToolException("*** Aborting...");
+        dialogue.Output.Line($"{indent}{(node.IsPrimary ? 'M' : 'S')}: {node.Id} {node}");
+        dialogue.Output.Line($"{indent}   slots:{Node.Ranges(node.Slots)} ({node.Slots.Count} slots) {(node.IsPrimary ? "master" : "slave")}");
+        if (!node.IsPrimary) dialogue.Output.Line($"{indent}   replicates {node.PrimaryId}");
+        else if (ReplicaCount(node) is > 0 and var replicas) dialogue.Output.Line($"{indent}   {replicas} additional replica(s)");
     }
 
     public bool Agrees() => Nodes.Select(node => node.Refresh().Signature).Distinct().Count() == 1;
 
     public void WaitForJoin()
     {
-        Output.Line("Waiting for the cluster to join");
+        dialogue.Output.Line("Waiting for the cluster to join");
         // A node without slots does not show in the slot map, so agreement on that alone would not mean that it is known.
         bool AllKnowEachOther() => Nodes.Select(node => node.Refresh()).All(view => Nodes.All(other => view.Find(other.Id) is not null));
         WaitUntil(() => Agrees() && AllKnowEachOther(), "the nodes to agree. Check that they can reach each other's cluster bus ports");
@@ -100,11 +76,11 @@ internal sealed class Topology(CliOptions options, Connector connector, Terminal
         while (!condition())
         {
             if (waited.Elapsed > AgreementLimit) throw new ToolException($"[ERR] Gave up waiting for {waitingFor}.");
-            if (++polls % PollsPerDot == 0) Output.Write(".");
-            Output.Flush();
+            if (++polls % PollsPerDot == 0) dialogue.Output.Write(".");
+            dialogue.Output.Flush();
             Thread.Sleep(PollMs);
         }
-        if (polls >= PollsPerDot) Output.Line();
+        if (polls >= PollsPerDot) dialogue.Output.Line();
     }
 
     public void Dispose() => Nodes.ForEach(node => node.Dispose());
@@ -117,11 +93,11 @@ internal sealed class Topology(CliOptions options, Connector connector, Terminal
             if (node.Id == line.Id) return true;
             Nodes.Remove(node);
             node.Dispose();
-            terminal.Report($"[WARNING] {node} is no longer node {line.Id}.");
+            dialogue.Warn($"[WARNING] {node} is no longer node {line.Id}.");
         }
         catch (ToolException failure)
         {
-            terminal.Report(failure.Message);
+            dialogue.Warn(failure.Message);
         }
         return false;
     }

@@ -3,12 +3,6 @@ using Threaded.Commands.Introspection;
 
 namespace Threaded.Commands.Security;
 
-/// <summary>A rule that cannot be applied. The message says why, and never holds a password.</summary>
-internal sealed class AclException(string message) : Exception(message)
-{
-    public static AclException Syntax() => new("Syntax error");
-}
-
 /// <summary>Which commands a selector allows: everything or nothing, then rules of which the last that applies decides. Immutable.</summary>
 internal sealed class CommandRules
 {
