@@ -6,7 +6,7 @@ tools=$root/artifacts/bench
 garnet_version=2.2.13
 export PATH=$tools/threaded:$PATH:$tools/garnet-$garnet_version DOTNET_NOLOGO=1
 
-publish() { dotnet publish "$root/$1" -c Release -o "$tools/$2" -v quiet >&2; }
+publish() { dotnet publish "$root/$1" -c Release -o "$tools/$2" -v quiet "${@:3}" >&2; }
 
 get_peers() {
   if ! command -v redis-server >/dev/null || ! command -v redis-benchmark >/dev/null; then
@@ -27,8 +27,7 @@ publish perf/Threaded.Compare compare
 case " $* " in
   *" --help "* | *" --list "* | *" --from "*) ;;
   *)
-    publish src/Server threaded
-    publish src/Benchmark threaded
+    publish src/Server threaded -p:WithClients=true
     get_peers
     ;;
 esac
