@@ -42,16 +42,32 @@ internal static class Program
     {
         IReadOnlyList<Scenario> scenarios = ScenarioCatalog.Select(options);
         using var bench = new Bench(options);
-        using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, _ => bench.Dispose());
-        using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, _ => bench.Dispose());
+        using var interruption = new CancellationTokenSource();
+        using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, StopServers);
+        using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, StopServers);
 
         var results = new RunResults(bench.Describe(), [.. bench.Servers.Select(kind => kind.Describe())], []);
-        foreach (Scenario scenario in scenarios)
+        try
         {
-            results.Scenarios.Add(bench.Run(scenario, Console.Error));
-            // An interrupted run keeps what it has finished.
-            ReportFiles.Write(results, options.OutputDirectory);
+            foreach (Scenario scenario in scenarios)
+            {
+                results.Scenarios.Add(bench.Run(scenario, Console.Error));
+                // An interrupted run keeps the scenarios that it has finished, and no part of another.
+                interruption.Token.ThrowIfCancellationRequested();
+                ReportFiles.Write(results, options.OutputDirectory);
+            }
+        }
+        catch (Exception) when (interruption.IsCancellationRequested)
+        {
+            // The scenario has lost its servers, and the signal ends this process as soon as they are cleared away.
+            Thread.Sleep(Timeout.Infinite);
         }
         return results;
+
+        void StopServers(PosixSignalContext signal)
+        {
+            interruption.Cancel();
+            bench.Dispose();
+        }
     }
 }
