@@ -7,8 +7,6 @@ internal sealed class FileException(string path, string cause, bool isMissing = 
 {
     private const int NoSuchFile = 2, FileTooLarge = 27;
 
-    public string Path { get; } = path;
-
     /// <summary>The system's own words, such as "No space left on device".</summary>
     public string Cause { get; } = cause;
 

@@ -27,14 +27,6 @@ internal class FileSystem
 
     public virtual bool FileExists(string path) => File.Exists(path);
 
-    /// <summary>The names, without the directory, of the files in it.</summary>
-    public virtual IReadOnlyList<string> List(string directory)
-    {
-        string[] paths = [];
-        Translating(directory, () => paths = Directory.GetFiles(directory));
-        return [.. paths.Select(path => Path.GetFileName(path))];
-    }
-
     /// <summary>Runs one of .NET's file operations, and throws its failure as a <see cref="FileException"/>.</summary>
     public static void Translating(string path, Action operation)
     {

@@ -24,8 +24,6 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     private int _state;
     private bool _isBusy;
 
-    public ServerContext Server => server;
-
     public Client Client { get; private set; } = null!;
 
     public Keyspace Keyspace { get; private set; } = null!;

@@ -42,8 +42,6 @@ internal ref struct LuaBuffer
         return _room.Slice(Length - count, count);
     }
 
-    public void Clear() => Length = 0;
-
     public readonly LuaValue ToValue() => _thread.State.NewString(Written);
 
     private void Grow(long needed)

@@ -14,8 +14,6 @@ internal readonly record struct ListLimits(int NodeSize, int CompressDepth = 0, 
 {
     private const int MaxBytesOfCountedNode = 8192;
 
-    public static ListLimits Default => new(-2);
-
     public int MaxBytes => NodeSize >= 0 ? MaxBytesOfCountedNode : 2048 << -Math.Max(NodeSize, -5);
 
     public int MaxCount => NodeSize >= 0 ? Math.Max(NodeSize, 1) : int.MaxValue;

@@ -26,8 +26,6 @@ internal unsafe struct Intset
 
     public readonly int ByteSize => HeaderBytes + Count * Width;
 
-    public readonly long AllocatedBytes => IsEmpty ? 0 : Allocator.SizeOf(_bytes);
-
     public readonly byte* Address => _bytes;
 
     private readonly int Width => IsEmpty ? sizeof(short) : *(int*)_bytes;

@@ -23,7 +23,7 @@ public sealed class FileSystemTests : IDisposable
             Assert.Equal(5, file.Length);
         }
         Assert.Equal("abcd!", File.ReadAllText(path));
-        Assert.Equal(["data"], _files.List(_folder.Path));
+        Assert.Equal(["data"], Directory.GetFiles(_folder.Path).Select(Path.GetFileName));
     }
 
     [Fact]
@@ -75,7 +75,7 @@ public sealed class FileSystemTests : IDisposable
         var disk = new FaultyFileSystem(_folder.Path);
         disk.Fail("sync");
         using (var replacement = new FileReplacement(disk, _folder.PathOf("temp"))) Assert.Throws<FileException>(() => replacement.Commit(path));
-        Assert.Equal(["data"], _files.List(_folder.Path));
+        Assert.Equal(["data"], Directory.GetFiles(_folder.Path).Select(Path.GetFileName));
         Assert.Equal("old", File.ReadAllText(path));
     }
 }

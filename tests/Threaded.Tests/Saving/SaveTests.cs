@@ -73,7 +73,7 @@ public sealed class SaveTests : IDisposable
             """);
         AwaitBackgroundSave("ok");
         Assert.Equal(":0", AfterPowerLoss("DBSIZE"));
-        Assert.Equal(["dump.rdb"], _disk.List(_directory.Path));
+        Assert.Equal(["dump.rdb"], Directory.GetFiles(_directory.Path).Select(Path.GetFileName));
     }
 
     [Fact]
@@ -113,7 +113,7 @@ public sealed class SaveTests : IDisposable
             CONFIG SET stop-writes-on-bgsave-error yes => +OK
             """);
         Assert.Equal("old", AfterPowerLoss("GET k"));
-        Assert.Equal(["dump.rdb"], _disk.List(_directory.Path));
+        Assert.Equal(["dump.rdb"], Directory.GetFiles(_directory.Path).Select(Path.GetFileName));
 
         (_disk.FreeBytes, _disk.Before) = (long.MaxValue, null);
         _clock.Advance(101_000);

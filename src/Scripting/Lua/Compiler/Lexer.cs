@@ -29,8 +29,6 @@ internal sealed class Lexer(ReadOnlyMemory<byte> source, ChunkName chunk, LuaSta
     private int _tokenStart;
     private int _tokenCount;
 
-    public ChunkName Chunk => chunk;
-
     public Token Token { get; private set; }
 
     /// <summary>The current name or string. Equal texts are the same array.</summary>
