@@ -2,6 +2,7 @@ using System.Buffers.Binary;
 using System.Net;
 using System.Net.Sockets;
 using Threaded.Cluster.Bus;
+using Threaded.Cluster.Nodes;
 using Threaded.Tests.Security;
 using Threaded.Tests.Support;
 
@@ -138,6 +139,22 @@ public sealed class BusTests
         outsider.Client.Expect($"CLUSTER MEET 127.0.0.1 {tlsPorts[0]} {cluster[0].BusPort} => +OK");
         Eventually.True(() => outsider.Log.Contains("got no answer"), "the handshake to fail");
         Assert.Equal(3, cluster[0].View.Length);
+    }
+
+    [Fact]
+    public void A_moment_is_shown_as_the_same_time_until_the_clock_is_set()
+    {
+        var clock = new ClusterClock(TimeProvider.System);
+        long moment = clock.NowMs;
+        // The first readings may be slow, and so inexact.
+        long[] shown = [.. Enumerable.Range(0, 100_000).Select(_ => clock.ToUnixMs(moment))];
+        Assert.Single(shown.Skip(100).Distinct());
+
+        var wallClock = new ManualClock();
+        clock = new ClusterClock(wallClock);
+        long before = clock.ToUnixMs(clock.NowMs);
+        wallClock.Advance(3_600_000);
+        Assert.InRange(clock.ToUnixMs(clock.NowMs) - before, 3_500_000, 3_700_000);
     }
 
     /// <summary>The MEET that a node sends to a port where the test listens.</summary>
