@@ -50,7 +50,8 @@ public class TableBenchmarks
     public int FindAfterPrefetch()
     {
         int first = NextGroup(), bytes = 0;
-        for (int i = 0; i < Group; i++) _hints[i] = _database.Prefetch(_hashes[i] = KeyHash.Of(Name(first + i)));
+        for (int i = 0; i < Group; i++) _hints[i] = _database.HintFor(_hashes[i] = KeyHash.Of(Name(first + i)));
+        foreach (BucketHint hint in _hints) hint.PrefetchBucket();
         foreach (BucketHint hint in _hints) hint.PrefetchItem();
         for (int i = 0; i < Group; i++) bytes += _database.Keys.Find(Name(first + i), _hashes[i]).Text.Length;
         return bytes;

@@ -179,6 +179,7 @@ internal sealed class ByteChain(SegmentPool pool)
         if (_tail == previous) _tail = segment;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private Segment AddSegment()
     {
         if (_tail is not null) Growing?.Invoke();

@@ -43,7 +43,15 @@ internal struct RequestParser
     /// Parses the request at <paramref name="position"/>, adding its arguments as offsets into <paramref name="buffer"/>.
     /// After <see cref="ParseStatus.Incomplete"/>, call again with the same request at <paramref name="position"/> and more bytes.
     /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ParseStatus Parse(Span<byte> buffer, ref int position, SliceList arguments, RequestLimits limits)
+    {
+        bool mayBeShort = _uncheckedArguments == 0 && !limits.Unauthenticated && limits.MaxBulkBytes >= ShortRequest.LongestArgument;
+        return mayBeShort && ShortRequest.TryParse(buffer, ref position, arguments) ? ParseStatus.Complete : ParseAny(buffer, ref position, arguments, limits);
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private ParseStatus ParseAny(Span<byte> buffer, ref int position, SliceList arguments, RequestLimits limits)
     {
         if (position == buffer.Length) return ParseStatus.Incomplete;
         int countBefore = arguments.Count;
@@ -64,7 +72,8 @@ internal struct RequestParser
         }
 
         int at = position;
-        if (!TryReadShortLength(buffer, ref at, out long count))
+        long count = ShortRequest.ReadLength(buffer, ref at, (byte)'*');
+        if (count < 0)
         {
             status = ReadLength(buffer, ref at, out count, "too big mbulk count string", "invalid multibulk length");
             if (status != ParseStatus.Complete) return status;
@@ -84,7 +93,8 @@ internal struct RequestParser
         {
             int dataAt = at;
             end = 0;
-            if (buffer[at] != '$' || !TryReadShortLength(buffer, ref dataAt, out long length))
+            long length = ShortRequest.ReadLength(buffer, ref dataAt, (byte)'$');
+            if (length < 0)
             {
                 (ParseStatus status, dataAt, length) = ReadBulkLength(buffer, at);
                 if (status == ParseStatus.Invalid) return status;
@@ -100,27 +110,6 @@ internal struct RequestParser
         _checkedBytes = at - requestStart;
         _uncheckedArguments = remaining;
         return remaining == 0 ? ParseStatus.Complete : ParseStatus.Incomplete;
-    }
-
-    /// <summary>The common case: one or two digits, wholly received.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static bool TryReadShortLength(ReadOnlySpan<byte> buffer, ref int at, out long length)
-    {
-        length = 0;
-        if (buffer.Length - at < 5) return false;
-        ReadOnlySpan<byte> line = buffer.Slice(at, 5);
-        uint first = (uint)(line[1] - '0'), second = (uint)(line[2] - '0');
-        if (first > 9) return false;
-        if (line[2] == '\r')
-        {
-            length = first;
-            at += 4;
-            return true;
-        }
-        if (first == 0 || second > 9 || line[3] != '\r') return false;
-        length = first * 10 + second;
-        at += 5;
-        return true;
     }
 
     private (ParseStatus Status, int DataAt, long Length) ReadBulkLength(ReadOnlySpan<byte> buffer, int at)

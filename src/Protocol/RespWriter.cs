@@ -29,6 +29,7 @@ internal sealed class RespWriter(SegmentPool pool)
     public void Simple(string text) => Simple(ByteText.Encode(text));
 
     /// <summary>The message starts with its code, as in "ERR syntax error".</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void Error(ReadOnlySpan<byte> message)
     {
         ErrorCount++;
@@ -36,6 +37,7 @@ internal sealed class RespWriter(SegmentPool pool)
         Line((byte)'-', message);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void Error(string message) => Error(ByteText.Encode(message));
 
     public void Integer(long value) => Header((byte)':', value);
@@ -49,13 +51,12 @@ internal sealed class RespWriter(SegmentPool pool)
         else Integer(value);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void Bulk(ReadOnlySpan<byte> value)
     {
         if (value.Length > LongestUnsplitBulk)
         {
-            Header((byte)'$', value.Length);
-            Output.Write(value);
-            Output.Write("\r\n"u8);
+            LongBulk(value);
             return;
         }
         Span<byte> room = Output.GetSpan(value.Length + 8);
@@ -101,6 +102,7 @@ internal sealed class RespWriter(SegmentPool pool)
         Output.Write("\r\n"u8);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void Null() => Output.Write(IsResp3 ? "_\r\n"u8 : "$-1\r\n"u8);
 
     public void NullArray() => Output.Write(IsResp3 ? "_\r\n"u8 : "*-1\r\n"u8);
@@ -124,6 +126,14 @@ internal sealed class RespWriter(SegmentPool pool)
     public void EndMap(ByteChain.Position start, long pairs) => InsertHeader(start, IsResp3 ? (byte)'%' : (byte)'*', IsResp3 ? pairs : pairs * 2);
 
     public void EndSet(ByteChain.Position start, long count) => InsertHeader(start, IsResp3 ? (byte)'~' : (byte)'*', count);
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void LongBulk(ReadOnlySpan<byte> value)
+    {
+        Header((byte)'$', value.Length);
+        Output.Write(value);
+        Output.Write("\r\n"u8);
+    }
 
     private void InsertHeader(ByteChain.Position start, byte prefix, long count)
     {

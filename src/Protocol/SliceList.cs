@@ -18,5 +18,13 @@ internal sealed class SliceList
         _items[Count++] = new Slice(offset, length);
     }
 
+    /// <summary>The next <paramref name="count"/> places, which become part of the list once <see cref="Count"/> is raised.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Span<Slice> GetRoom(int count)
+    {
+        if (count > _items.Length - Count) Array.Resize(ref _items, (Count + count) * 2);
+        return _items.AsSpan(Count, count);
+    }
+
     public ReadOnlySpan<Slice> Range(int first, int count) => _items.AsSpan(first, count);
 }

@@ -91,6 +91,7 @@ internal sealed class ShardActors
         return false;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private static void Grant(Job job, int shard, Carrier? carrier)
     {
         job.Held.Add(shard);

@@ -55,6 +55,7 @@ internal sealed class Turn
         return Next();
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private Job Next()
     {
         if (!_mailbox.Reader.TryRead(out Job? job)) throw new InvalidOperationException("A counted job is not in the mailbox.");

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Threaded.Commands.Keys;
 using static Threaded.Engine.Table.CommandFlags;
 using static Threaded.Engine.Table.KeyFlags;
@@ -60,6 +61,7 @@ internal static class GetCommands
         call.Reply.Integer(deletes);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public static void TextOrNull(this RespWriter reply, Record value)
     {
         if (value.Exists) reply.Bulk(value.Text);

@@ -72,6 +72,7 @@ internal sealed class BlockedClients(ServerContext server)
         return false;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void ServeReady(Keyspace keyspace)
     {
         while (keyspace.ReadyKeys.TryDequeue(out KeyWaiters? waiters))
@@ -81,6 +82,7 @@ internal sealed class BlockedClients(ServerContext server)
         }
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private static void Signal(Keyspace keyspace, KeyWaiters waiters)
     {
         if (waiters.IsSignalled) return;

@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
+using System.Runtime.CompilerServices;
 using Threaded.Io;
 
 namespace Threaded.Engine.Clients;
@@ -283,6 +284,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         if (isTooMuch && !Held.IsEmpty && Client.LastCommand is { IsPlainRead: true }) throw new ReplyCutException();
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void CloseForTooMuchInput()
     {
         if (!Client.TryKill()) return;
@@ -313,6 +315,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         }
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void Close()
     {
         Client.ClosesAfterReply = true;

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Threaded.Engine.Clients;
 
 /// <summary>
@@ -21,6 +23,7 @@ internal sealed class PushQueue(Client client)
     public void Add(int count, ByteChain values) => Add([(byte)(client.Reply.IsResp3 ? '>' : '*'), (byte)('0' + count), (byte)'\r', (byte)'\n'], values);
 
     /// <summary>For the thread that owns the client.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void MoveTo(ByteChain output)
     {
         // These bytes have been counted against the limits already, and are no part of a command's reply.

@@ -73,6 +73,7 @@ internal sealed class AccessClock
 
     private ushort IdleMinutes(Record record) => (ushort)(_minutes - (record.AccessStamp >> 8));
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private uint AfterOneMoreUse(Record record)
     {
         uint frequency = (uint)Frequency(record);

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace Threaded.Engine.Data;
@@ -9,6 +10,7 @@ internal sealed class KeyMap<T>(ShardMap shards) where T : class
 
     public bool IsEmpty(int shard) => _byShardAndDatabase[shard].Count == 0;
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public T? Find(in Key key) =>
         _byShardAndDatabase[key.Shard.Index].TryGetValue(key.DatabaseIndex, out Dictionary<byte[], T>? entries)
         && entries.GetAlternateLookup<ReadOnlySpan<byte>>().TryGetValue(key.Name, out T? value) ? value : null;

@@ -80,6 +80,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         if (Finishers.Count != 0) RunFinishers();
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void CommitEffects()
     {
         if (Effects.CommandCount != 0) Server.Journal?.Append(Effects, Client);
@@ -101,7 +102,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     public bool IsAlreadyDue(long expiresAtMs) => expiresAtMs <= NowMs && SeesExpiry && DeletesExpired;
 
     /// <summary>Looks a key up for a command that reads it: a hit or a miss, and a use of the key.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public Record Read(in Key key) => Read(key, Touches);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -110,8 +111,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         Record record = Peek(key);
         if (!record.Exists)
         {
-            Statistics.KeyspaceMisses++;
-            Notify(key, KeyEvent.KeyMiss);
+            CountMiss(key);
             return record;
         }
         Statistics.KeyspaceHits++;
@@ -130,7 +130,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     }
 
     /// <summary>Looks a key up for a command that may change it. Only a record from here may be changed.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public Record Edit(in Key key)
     {
         Database database = key.Database;
@@ -153,6 +153,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     public Stored<T> Store<T>(in Key key, in T value) where T : unmanaged, IValue<T> => new(Store(key, Record.New(key.Allocator, key.Name, value, Record.NoExpiry)));
 
     /// <summary>Makes the key a string, whatever it held. <paramref name="existing"/> is from <see cref="Edit"/>. Follow with <see cref="Changed"/>.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void SetString(in Key key, Record existing, ReadOnlySpan<byte> value, long expiresAtMs)
     {
         if (existing.Exists && existing.Kind == ValueKind.String && existing.HasExpiry == (expiresAtMs != Record.NoExpiry)
@@ -213,6 +214,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     /// Reports a change: counts it, which has the command propagated, and tells watchers, subscribers and blocked clients.
     /// A collection left empty is then deleted, so do not use its record afterwards.
     /// </summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void Changed(in Key key, KeyEvent happened, long changes = 1)
     {
         Statistics.Changes += changes;
@@ -257,20 +259,30 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         if (!isTakenOver) Server.LazyFreer.Free(record, key.Allocator, lazily);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void Expire(in Key key, Record record)
     {
         Statistics.ExpiredKeys++;
         Discard(key, record, KeyEvent.Expired, Server.Settings.LazyFreeExpire.Value);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void CountMiss(in Key key)
+    {
+        Statistics.KeyspaceMisses++;
+        Notify(key, KeyEvent.KeyMiss);
+    }
+
     private static void ThrowTurnNotHeld() => throw new InvalidOperationException("The key's turn is not held: the command's declaration misses a key.");
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void RunFinishers()
     {
         foreach (IUnitFinisher finisher in Finishers) finisher.Finish();
         Finishers.Clear();
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private Record Store(in Key key, Record existing, Record record)
     {
         if (existing.Exists)
@@ -293,6 +305,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         Server.LazyFreer.Free(record, key.Allocator, lazily);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void Settle(in Key key)
     {
         Record record = key.Database.Keys.Find(key.Name, key.Hash);
@@ -316,6 +329,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         Notify(key, happened);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private long ReadClock()
     {
         _nowMicroseconds = (Server.Clock.GetUtcNow().UtcTicks - DateTime.UnixEpoch.Ticks) / TimeSpan.TicksPerMicrosecond;

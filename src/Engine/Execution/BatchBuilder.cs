@@ -15,6 +15,7 @@ internal sealed class BatchBuilder(ServerContext server)
     private readonly List<KeyUse> _keys = [];
 
     /// <summary>Adds the complete requests from <paramref name="position"/> on, and returns where it stopped.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public int Fill(Batch batch, ref RequestParser parser, int position, int end, Client client)
     {
         Span<byte> received = batch.Buffer.AsSpan(0, end);
@@ -35,6 +36,7 @@ internal sealed class BatchBuilder(ServerContext server)
             Route(batch, ref request, client.DatabaseIndex);
             request.KeysSoFar = batch.Prefetches.Count;
         }
+        batch.Prefetches.LoadBuckets();
         return position;
     }
 
@@ -54,6 +56,7 @@ internal sealed class BatchBuilder(ServerContext server)
         request.NeedsOneShard = true;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void RouteAnyKeys(Batch batch, ref Request request, Command command, Arguments arguments, int databaseIndex)
     {
         request.FirstKey = default;
@@ -76,7 +79,7 @@ internal sealed class BatchBuilder(ServerContext server)
         int slot = HashSlot.Of(name);
         var route = new KeyRoute(KeyHash.Of(name), index, (short)_shards.IndexOfSlot(slot), (short)slot);
         // A SELECT earlier in the batch makes this the wrong database, which only wastes the prefetch.
-        if (!batch.Prefetches.IsFull) batch.Prefetches.Add(_shards.All[route.Shard].Databases[databaseIndex].Prefetch(route.Hash));
+        if (!batch.Prefetches.IsFull) batch.Prefetches.Add(_shards.All[route.Shard].Databases[databaseIndex].HintFor(route.Hash));
         return route;
     }
 }

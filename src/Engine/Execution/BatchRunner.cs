@@ -54,7 +54,23 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         // An admitted command may hold turns already, so it has to go on whatever else is true.
         while (_isAdmitted || (NextRequest < batch.Count && !client.IsClosing && client.Reply.Output.Length < ReplyBytesPerRun))
         {
-            if (RunRequest(thread, keyspace, batch, ref clock) == Step.InMailbox) return;
+            ref Request request = ref batch[NextRequest];
+            batch.Prefetches.LoadAheadOf(request.KeysSoFar);
+            if (TryTakeSoleTurn(request, client))
+            {
+                Command command = request.Command!;
+                var call = new Call(command, batch.ArgumentsOf(request), client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
+                if (client.LastCommand != command) client.LastCommand = command;
+                DeliverPushes();
+                clock = Execute(ref call, clock);
+                Server.Actors.Release(this, request.FirstKey.Shard, thread);
+            }
+            else
+            {
+                long clockCopy = clock;
+                if (RunAnyRequest(thread, ref request, ref clockCopy) == Step.InMailbox) return;
+                clock = clockCopy;
+            }
             if (client.Suspension is not null) break;
             NextRequest++;
             client.FinishedCommands++;
@@ -82,51 +98,52 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         Client.FinishedCommands++;
     }
 
+    /// <summary>The short way, for a command on one key that nothing stands in the way of. On false, the turn may be held all the same.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Step RunRequest(CommandThread thread, Keyspace keyspace, Batch batch, ref long clock)
+    private bool TryTakeSoleTurn(in Request request, Client client)
     {
-        ref Request request = ref batch[NextRequest];
-        batch.Prefetches.LoadAheadOf(request.KeysSoFar);
+        if (!request.NeedsOneShard || _isAdmitted || _waitsToEvict || _memory.NeedsAttention || client.ReplyMode != ReplyMode.On) return false;
+        ServerContext server = Server;
+        // Gates change under the turns, so only the look that follows taking it counts.
+        return client.Gates.IsEmpty && server.Actors.TryTakeIdle(this, request.FirstKey.Shard)
+            && client.Gates.IsEmpty && server.Gates.AllSpare(request.Command!, client, request.FirstKey.Slot)
+            && !client.IsKilled && !server.Blocked.HasSpanningWaiters(request.FirstKey.Shard);
+    }
+
+    // Not inlined, like the other rare paths, or the compiler would spill the short way's registers for their sake.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private Step RunAnyRequest(CommandThread thread, ref Request request, ref long clock)
+    {
+        Keyspace keyspace = thread.Keyspace;
         Client client = Client;
-        Arguments arguments = batch.ArgumentsOf(request);
+        Arguments arguments = Batch!.ArgumentsOf(request);
+        // A module may have added the command since the batch was parsed and routed.
+        if (request.Command is null && Server.Commands.Find(arguments) is { } added)
+        {
+            (request.Command, request.FirstKey, request.Shards) = (added, default, Server.Actors.All);
+        }
         if (request.Command is not { } command || !command.Accepts(arguments.Count))
         {
-            if (request.Command is null && Server.Commands.Find(arguments) is { } added) return RunAdded(thread, keyspace, batch, added, ref clock);
             RejectMalformed(keyspace, request.Command, arguments);
             return Step.Done;
         }
 
-        if (_memory.NeedsAttention && !_isAdmitted) clock = MakeRoom(keyspace);
+        if (!_isAdmitted)
+        {
+            Server.Actors.ReleaseAll(this, thread);
+            if (_memory.NeedsAttention) clock = MakeRoom(keyspace);
+        }
         var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
         if (client.LastCommand != command) client.LastCommand = command;
-        bool onlyNeedsItsTurn = request.NeedsOneShard && !_isAdmitted && !_waitsToEvict
-            && Server.Gates.AllSpare(command, client, request.FirstKey.Slot) && client.Gates.IsEmpty && client.ReplyMode == ReplyMode.On;
-        if (!onlyNeedsItsTurn || !Server.Actors.TryTakeIdle(this, request.FirstKey.Shard)) return RunInFull(thread, ref call, request, ref clock);
-        if (!Server.Gates.AllSpare(command, client, request.FirstKey.Slot) || !client.Gates.IsEmpty || client.IsKilled || Server.Blocked.HasSpanningWaiters(request.FirstKey.Shard))
-        {
-            return RunInFull(thread, ref call, request, ref clock);
-        }
-
-        DeliverPushes();
-        clock = Execute(ref call, clock);
-        Server.Actors.Release(this, request.FirstKey.Shard, thread);
-        return Step.Done;
+        return RunInFull(thread, ref call, request, ref clock);
     }
 
     /// <summary>Returns the time at which it ended, since evicting is no part of the command's duration.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private long MakeRoom(Keyspace keyspace)
     {
         _waitsToEvict = _memory.IsFallingBehind(_memory.Enforce(keyspace));
         return Stopwatch.GetTimestamp();
-    }
-
-    /// <summary>For a command that a module has added since the batch was parsed and routed.</summary>
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private Step RunAdded(CommandThread thread, Keyspace keyspace, Batch batch, Command command, ref long clock)
-    {
-        ref Request request = ref batch[NextRequest];
-        (request.Command, request.FirstKey, request.Shards) = (command, default, Server.Actors.All);
-        return RunRequest(thread, keyspace, batch, ref clock);
     }
 
     private Step RunInFull(CommandThread thread, ref Call call, in Request request, ref long clock)
@@ -138,7 +155,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         {
             if (!_isAdmitted || _admittedGateVersion != Server.Gates.Version)
             {
-                actors.ReleaseAll(this, thread);
+                if (_isAdmitted) actors.ReleaseAll(this, thread);
                 if (!TryAdmit(ref call, request)) return Step.Done;
             }
             if (!actors.TryAcquire(this, _wanted, thread)) return Step.InMailbox;
@@ -213,6 +230,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         return clock;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void RejectMalformed(Keyspace keyspace, Command? command, Arguments arguments)
     {
         if (arguments[0].Is("POST"u8) || arguments[0].Is("Host:"u8))
@@ -241,6 +259,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         return Client.Reply.Output.Length;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void ApplyReplyMode(ReplyMode modeBefore, long replyLength)
     {
         Client client = Client;

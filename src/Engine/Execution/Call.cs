@@ -49,6 +49,7 @@ internal ref struct Call(Command command, Arguments arguments, Client client, Re
         ? Keyspace.KeyOf(Args[index], KnownKey.Hash, KnownKey.Shard, Client.DatabaseIndex)
         : KeyNamed(Args[index]);
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public readonly Key KeyNamed(ReadOnlySpan<byte> name) => Keyspace.KeyOf(name, Client.DatabaseIndex);
 
     /// <summary>Looks up a string to read. False, having replied WRONGTYPE, if the key holds something else; it may be missing.</summary>

@@ -113,6 +113,7 @@ internal static class Gates
         return Verdict.Pass;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private static bool EachSpares(ICommandGate[] gates, Command command, Client client, int slot)
     {
         foreach (ICommandGate gate in gates)

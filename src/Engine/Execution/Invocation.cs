@@ -17,7 +17,7 @@ internal static class Invocation
         foreach (ICommandObserver observer in call.Server.CommandObservers.Items) observer.OnStarting(ref call);
         call.Command.Handler(ref call);
 
-        if (statistics.Changes != changesBefore && !call.PropagatesItself) call.Keyspace.Effects.Add(call.Client.DatabaseIndex, call.Args);
+        if (statistics.Changes != changesBefore && !call.PropagatesItself && call.Keyspace.Effects.IsRecording) RecordAsSent(ref call);
         long endedTicks = Stopwatch.GetTimestamp();
         // A suspended command is counted once, when it ends.
         if (!call.IsSuspended) statistics.Of(call.Command).Record(endedTicks - startedTicks, failed: call.Reply.ErrorCount != errorsBefore);
@@ -86,6 +86,9 @@ internal static class Invocation
         call.Command.FindKeys(call.Args, keys);
         return keys;
     }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static void RecordAsSent(ref Call call) => call.Keyspace.Effects.Add(call.Client.DatabaseIndex, call.Args);
 
     // Half a write is in no log, so going on would part the data from the AOF and the replicas for good. Its turns are still held,
     // so nobody has seen it.

@@ -90,6 +90,7 @@ internal sealed class ThreadStatistics
         _commands = [];
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private CommandStatistics Create(int commandId)
     {
         CommandStatistics?[] commands = _commands;

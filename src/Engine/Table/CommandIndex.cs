@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using System.Text;
 
 namespace Threaded.Engine.Table;
@@ -14,9 +15,11 @@ internal sealed class CommandIndex(int bucketBits)
     public Command? Find(ReadOnlySpan<byte> name)
     {
         if (name.IsEmpty) return null;
-        for (Entry? entry = _buckets[BucketOf(name)]; entry is not null; entry = entry.Next)
+        ulong ends = EndsOf(name);
+        for (Entry? entry = _buckets[BucketOf(ends)]; entry is not null; entry = entry.Next)
         {
-            if (Ascii.EqualsIgnoreCase(entry.Name, name)) return entry.Command;
+            if ((ends | entry.CaseBits) != entry.LowerEnds || name.Length != entry.Name.Length) continue;
+            if (name.Length <= sizeof(ulong) || Ascii.EqualsIgnoreCase(entry.Name, name)) return entry.Command;
         }
         return null;
     }
@@ -25,8 +28,9 @@ internal sealed class CommandIndex(int bucketBits)
     {
         byte[] bytes = ByteText.Encode(name);
         if (Find(bytes) is not null) throw new InvalidOperationException($"The command name '{name}' is taken.");
-        ref Entry? bucket = ref _buckets[BucketOf(bytes)];
-        bucket = new Entry(bytes, command, bucket);
+        ref Entry? bucket = ref _buckets[BucketOf(EndsOf(bytes))];
+        ulong caseBits = EndsOf(Array.ConvertAll(bytes, letter => (byte)(char.IsAsciiLetter((char)letter) ? 0x20 : 0)));
+        bucket = new Entry(bytes, EndsOf(bytes) | caseBits, caseBits, command, bucket);
     }
 
     public void Remove(Command command)
@@ -42,12 +46,15 @@ internal sealed class CommandIndex(int bucketBits)
         for (; entry is not null; entry = entry.Next) yield return entry;
     }
 
+    /// <summary>The name's first and last bytes in one word, which is all of a name of up to eight.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private int BucketOf(ReadOnlySpan<byte> name)
-    {
-        uint sample = (uint)(name[0] | name[name.Length / 2] << 8 | name[^1] << 16) | 0x202020 | (uint)name.Length << 24;
-        return (int)(sample * 0x9E3779B1 >> (32 - bucketBits));
-    }
+    private static ulong EndsOf(ReadOnlySpan<byte> name) => name.Length >= sizeof(uint)
+        ? MemoryMarshal.Read<uint>(name) | (ulong)MemoryMarshal.Read<uint>(name[^sizeof(uint)..]) << 32
+        : (uint)(name[0] | name[name.Length >> 1] << 8 | name[^1] << 16);
 
-    private sealed record Entry(byte[] Name, Command Command, Entry? Next);
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int BucketOf(ulong ends) => (int)((ends | 0x2020202020202020) * 0x9E3779B97F4A7C15 >> (64 - bucketBits));
+
+    /// <param name="CaseBits">The bit that makes a letter lower case, at each letter of <paramref name="LowerEnds"/>.</param>
+    private sealed record Entry(byte[] Name, ulong LowerEnds, ulong CaseBits, Command Command, Entry? Next);
 }

@@ -30,7 +30,7 @@ internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Sha
                 if (index + PrefetchDistance < keys.Length)
                 {
                     ref FramedKey later = ref keys[index + PrefetchDistance];
-                    databases[later.DatabaseIndex].Prefetch(later.Hash);
+                    databases[later.DatabaseIndex].HintFor(later.Hash).PrefetchBucket();
                 }
                 Store(shard, databases[keys[index].DatabaseIndex], keys[index]);
             }

@@ -36,7 +36,7 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
     public HashTable<Record> KeysInSlot(int slot) => bySlot![slot];
 
     /// <summary>Safe without the turn.</summary>
-    public BucketHint Prefetch(ulong hash) => _keys.PrefetchBucket(hash);
+    public BucketHint HintFor(ulong hash) => _keys.HintFor(hash);
 
     /// <summary>Adds a new record whose key is not present.</summary>
     public void Add(Record record, ulong hash, bool inBulk = false)

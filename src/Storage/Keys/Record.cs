@@ -147,6 +147,7 @@ internal readonly unsafe struct Record(byte* address) : ITableItem<Record>
         return record;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private bool TryChangeStringLength(Allocator allocator, int length, bool expectGrowth)
     {
         if (IsExternalString != length > LongestInlineString) return false;

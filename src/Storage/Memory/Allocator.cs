@@ -114,6 +114,7 @@ internal sealed unsafe class Allocator
     }
 
     /// <summary>Brings this allocator's share of <see cref="PageHeap.EstimatedBytes"/> up to date.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public void Publish()
     {
         _heap.AddToEstimate(_netBytes - _publishedBytes);
@@ -203,6 +204,7 @@ internal sealed unsafe class Allocator
         if (slab->UsedBlocks == 0 && (slab->Next is not null || slab->Previous is not null || slab->IsDraining)) Release(slab);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void FreeForeign(Slab* slab, void* block)
     {
         if (slab->SizeClass == Slab.Oversized)
@@ -226,12 +228,14 @@ internal sealed unsafe class Allocator
         }
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private byte* AllocateChecked(long bytes)
     {
         CountAllocated(bytes = RoundUp(bytes));
         return _heap.Checker!.Allocate((int)bytes);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private byte* AllocateLarge(long bytes)
     {
         ArgumentOutOfRangeException.ThrowIfNegative(bytes);
@@ -252,6 +256,7 @@ internal sealed unsafe class Allocator
         return Slab.FirstBlock(slab);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private Slab* Refill(int sizeClass)
     {
         Reclaim(ReclaimBlocksPerRefill);
@@ -267,6 +272,7 @@ internal sealed unsafe class Allocator
         return slab;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void Release(Slab* slab)
     {
         Unlink(slab);

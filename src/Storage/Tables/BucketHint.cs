@@ -4,7 +4,7 @@ using Threaded.Storage.Memory;
 
 namespace Threaded.Storage.Tables;
 
-/// <summary>A bucket that is being loaded into the cache, ahead of a look-up. It may be stale, so it only ever feeds prefetches.</summary>
+/// <summary>Where a look-up will start, for loading it into the cache beforehand. It may be stale, so it only ever feeds prefetches.</summary>
 internal readonly unsafe struct BucketHint
 {
     private const int MaxBucketsSearched = 4;
@@ -19,9 +19,10 @@ internal readonly unsafe struct BucketHint
         _segment = segment;
         _home = segment.HomeOf(hash);
         _tag = Bucket.TagOf(hash);
-        Prefetch.Line(segment.Buckets + _home);
-        Prefetch.Line(segment.Buckets + _home + 1);
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void PrefetchBucket() => Prefetch.Line(_segment.Buckets + _home);
 
     /// <summary>Starts loading the item that the look-up will probably find. Call it once the bucket has had time to arrive.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

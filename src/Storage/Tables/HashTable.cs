@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using Threaded.Protocol;
 using Threaded.Storage.Memory;
 
 namespace Threaded.Storage.Tables;
@@ -36,6 +37,7 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
     }
 
     /// <summary>Returns the item, or the default handle.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public readonly TItem Find(ReadOnlySpan<byte> key, ulong hash)
     {
         if (!_directory.IsAllocated) return default;
@@ -48,7 +50,7 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
             for (uint matches = bucket->Match(tag); matches != 0; matches &= matches - 1)
             {
                 TItem item = TItem.At(bucket->AddressAt(BitOperations.TrailingZeroCount(matches)));
-                if (item.Key.SequenceEqual(key)) return item;
+                if (ShortBytes.AreEqual(item.Key, key)) return item;
             }
             if (bucket->Overflow == 0) break;
         }
@@ -206,9 +208,9 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
         _directory.Install(hash, _directory.SegmentOf(hash).Relocate(allocator), _directory.ItemCount(_directory.IndexOf(hash)));
     }
 
-    /// <summary>Starts loading the bucket of <paramref name="hash"/>, and returns the next step. Safe from any thread.</summary>
+    /// <summary>Where to prefetch for <paramref name="hash"/>. Safe from any thread.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public BucketHint PrefetchBucket(ulong hash) => _directory.TryPeek(hash, out TableSegment segment) ? new BucketHint(segment, hash) : default;
+    public BucketHint HintFor(ulong hash) => _directory.TryPeek(hash, out TableSegment segment) ? new BucketHint(segment, hash) : default;
 
     /// <summary>Visits every item. The table must not change meanwhile, but visited items may be freed.</summary>
     public readonly Enumerator GetEnumerator() => new(_directory);
@@ -221,6 +223,7 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
         return (segmentStart + (nextBucketStart << (bitsInSegment - TableSegment.BucketBits))) & ((1UL << CursorBits) - 1);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void Grow(Allocator allocator, ulong hash, bool inBulk)
     {
         TableSegment old = _directory.SegmentOf(hash);
@@ -248,6 +251,7 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
         _directory.Install(hash | upperBit, upper, addresses.Length - lowerCount);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void Shrink(Allocator allocator, ulong hash)
     {
         Span<nint> addresses = stackalloc nint[TableSegment.MaxItems];

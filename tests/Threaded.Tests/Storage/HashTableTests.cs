@@ -99,7 +99,7 @@ public sealed unsafe class HashTableTests : HeapTest
     {
         byte[] key = BitConverter.GetBytes(number);
         ulong hash = KeyHash.Of(key);
-        _table.PrefetchBucket(hash).PrefetchItem();
+        _table.HintFor(hash).PrefetchItem();
         SetMember member = _table.Find(key, hash);
         Assert.True(_model.Contains(number) == member.Exists);
         if (present && _model.Add(number)) _table.Add(Allocator, SetMember.Create(Allocator, key), hash);
