@@ -114,10 +114,13 @@ internal sealed class Evictor(Keyspace keyspace)
         _hasSampled = true;
     }
 
+    /// <summary>Stamps are coarse, so many keys rank alike. Of those the longest string goes first, which costs the fewest keys.</summary>
+    private static long WithSize(long rank, Record record) => rank << 32 | (uint)(record.Kind == ValueKind.String ? record.Text.Length : 0);
+
     private long ScoreOf(Record record) => _policy switch
     {
-        EvictionPolicy.AllkeysLru or EvictionPolicy.VolatileLru => _server.AccessClock.IdleSeconds(record),
-        EvictionPolicy.AllkeysLfu or EvictionPolicy.VolatileLfu => -_server.AccessClock.Frequency(record),
+        EvictionPolicy.AllkeysLru or EvictionPolicy.VolatileLru => WithSize(_server.AccessClock.IdleSeconds(record), record),
+        EvictionPolicy.AllkeysLfu or EvictionPolicy.VolatileLfu => WithSize(-_server.AccessClock.Frequency(record), record),
         EvictionPolicy.VolatileTtl => -record.ExpiresAtMs,
         _ => 0,
     };

@@ -46,6 +46,24 @@ public sealed class EvictionTests
         Assert.InRange(Surviving(client, "warm:", 500), 495, 500);
     }
 
+    [Theory]
+    [InlineData("allkeys-lru")]
+    [InlineData("allkeys-lfu")]
+    public void SizeDecidesOnlyBetweenKeysThatRankAlike(string policy)
+    {
+        using var test = new ObservedServer("--maxmemory-policy", policy);
+        RespClient client = test.Client;
+        for (int index = 0; index < 1000; index++) client.Call("SET", $"cold-short:{index}", "v");
+        Advance(test, seconds: 600);
+        for (int index = 0; index < 1000; index++) client.Call("SET", $"short:{index}", "v");
+        Fill(client, "long:", 4000);
+        client.Call("CONFIG", "SET", "maxmemory", Number(client, "used_memory") / 2);
+
+        Eventually.True(() => Number(client, "evicted_keys") > 2500, "the eviction");
+        Assert.InRange(Surviving(client, "cold-short:", 1000), 0, 100);
+        Assert.InRange(Surviving(client, "short:", 1000), 980, 1000);
+    }
+
     [Fact]
     public void VolatileTtlTakesTheKeysThatExpireFirst()
     {
