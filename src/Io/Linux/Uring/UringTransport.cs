@@ -18,6 +18,10 @@ internal sealed unsafe class UringTransport : ITransport
     private const int FloodBytesPerPoll = 64 * 1024, CalmReadBytes = 4 * 1024;
     private const int MessagesPerSubmission = 64;
 
+    // Newer kernels finish only this many receives in one call. A larger pass shares each fsync, and each send to a subscriber, among more commands.
+    private const int CompletionsPerCall = 20;
+    private const int EnoughCompletions = 128;
+
     private readonly SlotTable<UringLink> _links = new();
     private readonly List<UringLink> _queued = [];
     private readonly List<UringLink> _sending = [];
@@ -63,10 +67,12 @@ internal sealed unsafe class UringTransport : ITransport
 
         _ring.SubmitAndWait(timeoutMs);
         _messagesInUse = 0;
-        while (true)
+        for (int taken = 0; ;)
         {
-            while (_ring.TryTake(out Completion completion)) Complete(completion);
-            if (!_ring.HasOverflow) break;
+            int before = taken;
+            for (; _ring.TryTake(out Completion completion); taken++) Complete(completion);
+            bool mayHaveMore = taken - before >= CompletionsPerCall && taken < EnoughCompletions;
+            if (!mayHaveMore && !_ring.HasOverflow) break;
             _ring.SubmitAndWait(0);
         }
         _buffers.Publish();
