@@ -1,3 +1,4 @@
+using System.Numerics;
 using System.Runtime.CompilerServices;
 
 namespace Threaded.Workers;
@@ -44,15 +45,14 @@ internal sealed class ShardActors
     /// </summary>
     public bool TryAcquire(Job job, in ShardSet wanted, Carrier? carrier)
     {
-        foreach (int shard in wanted.Except(job.Held))
+        for (int word = 0; word * ShardSet.WordBits < _turns.Length; word++)
         {
-            Turn turn = _turns[shard];
-            if (!turn.TryTake() && !TrySpin(turn))
+            for (ulong lacking = wanted.WordAt(word) & ~job.Held.WordAt(word); lacking != 0; lacking &= lacking - 1)
             {
-                if (turn.Wait(job) is { } holder) Grant(holder, shard, carrier);
-                return false;
+                int shard = word * ShardSet.WordBits + BitOperations.TrailingZeroCount(lacking);
+                if (!_turns[shard].TryTake() && !TryTakeBusy(job, shard, carrier)) return false;
+                job.Held.Add(shard);
             }
-            job.Held.Add(shard);
         }
         return true;
     }
@@ -66,7 +66,10 @@ internal sealed class ShardActors
 
     public void ReleaseAll(Job job, Carrier? carrier)
     {
-        foreach (int shard in job.Held) Release(job, shard, carrier);
+        for (int word = 0; word * ShardSet.WordBits < _turns.Length; word++)
+        {
+            for (ulong held = job.Held.WordAt(word); held != 0; held &= held - 1) Release(job, word * ShardSet.WordBits + BitOperations.TrailingZeroCount(held), carrier);
+        }
     }
 
     /// <summary>Sends home the jobs that wait for <paramref name="holder"/>'s turns, so that they can reconsider: a long script does this to have them refused.</summary>
@@ -77,6 +80,15 @@ internal sealed class ShardActors
             Turn turn = _turns[shard];
             for (int waiting = turn.Claimants - 1; waiting > 0; waiting--) turn.Evict().OnLeftMailbox(null);
         }
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private bool TryTakeBusy(Job job, int shard, Carrier? carrier)
+    {
+        Turn turn = _turns[shard];
+        if (TrySpin(turn)) return true;
+        if (turn.Wait(job) is { } holder) Grant(holder, shard, carrier);
+        return false;
     }
 
     private static bool TrySpin(Turn turn)

@@ -7,8 +7,7 @@ namespace Threaded.Workers;
 internal struct ShardSet
 {
     public const int MaxShards = 256;
-
-    private const int WordCount = MaxShards / 64;
+    public const int WordBits = 64, WordCount = MaxShards / WordBits;
 
     private Words _words;
 
@@ -16,6 +15,9 @@ internal struct ShardSet
 
     public readonly int Count =>
         BitOperations.PopCount(_words[0]) + BitOperations.PopCount(_words[1]) + BitOperations.PopCount(_words[2]) + BitOperations.PopCount(_words[3]);
+
+    /// <summary>For hot loops. Enumerating copies the whole set, which stalls the core if one word has just been written.</summary>
+    public readonly ulong WordAt(int index) => _words[index];
 
     public static ShardSet Of(int shard)
     {

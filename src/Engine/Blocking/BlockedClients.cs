@@ -10,6 +10,7 @@ internal sealed class BlockedClients(ServerContext server)
 {
     private readonly KeyMap<KeyWaiters> _waiters = new(server.Shards);
     private readonly int[] _spanningWaiters = new int[server.Shards.All.Length];
+    private int _allSpanningWaiters;
 
     /// <summary>Every key that has waiters. Needs every turn.</summary>
     public IEnumerable<KeyWaiters> Keys => _waiters.All().Select(entry => entry.Value);
@@ -61,6 +62,7 @@ internal sealed class BlockedClients(ServerContext server)
     /// <summary>Whether a call that holds its own turns might wake, directly or through others, a waiter that needs more.</summary>
     public bool NeedsEveryTurn(ref Call call)
     {
+        if (Volatile.Read(ref _allSpanningWaiters) == 0) return false;
         bool isAtRisk = false;
         foreach (int shard in call.Keyspace.Job.Held) isAtRisk |= HasSpanningWaiters(shard);
         if (!isAtRisk || call.Keyspace.Job.Held.Contains(server.Actors.All)) return false;
@@ -143,5 +145,6 @@ internal sealed class BlockedClients(ServerContext server)
     {
         if (wait.Shards.Count == 1) return;
         foreach (int shard in wait.Shards) _spanningWaiters[shard] += change;
+        Interlocked.Add(ref _allSpanningWaiters, change);
     }
 }

@@ -61,6 +61,7 @@ internal sealed class BatchBuilder(ServerContext server)
     {
         request.FirstKey = default;
         request.Shards = command.Has(CommandFlags.AllShards) ? server.Actors.All : default;
+        if (command.KeySpecs.Length == 0 && command.KeyFinder is null) return;
         _keys.Clear();
         command.FindKeys(arguments, _keys);
         foreach (KeyUse key in _keys)

@@ -130,7 +130,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
 
         if (!_isAdmitted)
         {
-            Server.Actors.ReleaseAll(this, thread);
+            if (request.NeedsOneShard) Server.Actors.ReleaseAll(this, thread);
             if (_memory.NeedsAttention) clock = MakeRoom(keyspace);
         }
         var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
@@ -199,7 +199,8 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             Verdict verdict = Gates.Check(ref call);
             if (verdict == Verdict.Pass)
             {
-                _wanted = request.NeedsOneShard ? ShardSet.Of(request.FirstKey.Shard) : request.Shards;
+                _wanted = request.NeedsOneShard ? default : request.Shards;
+                if (request.NeedsOneShard) _wanted.Add(request.FirstKey.Shard);
                 call.Command.Router?.Invoke(ref call, ref _wanted);
                 if (call.Command != request.Command)
                 {
