@@ -6,6 +6,8 @@ internal sealed class Topic(byte[] name)
     public byte[] Name { get; } = name;
 
     public HashSet<Client> Subscribers { get; } = [];
+
+    public int Receivers => Subscribers.Count(subscriber => !subscriber.IsClosing);
 }
 
 /// <summary>Channels, patterns or shard channels: one name space, and the words that its messages start with.</summary>
@@ -60,6 +62,21 @@ internal sealed class Broker(ServerContext server) : IInfoSource
             foreach (Topic pattern in Patterns.Topics.Values)
             {
                 if (Glob.IsMatch(pattern.Name, channel)) receivers += Deliver(Patterns, pattern, channel, payload);
+            }
+            return receivers;
+        }
+    }
+
+    /// <summary>What <see cref="Publish"/> would return.</summary>
+    public int CountReceivers(TopicKind kind, ReadOnlySpan<byte> channel)
+    {
+        lock (Lock)
+        {
+            int receivers = kind.Find(channel)?.Receivers ?? 0;
+            if (kind != Channels) return receivers;
+            foreach (Topic pattern in Patterns.Topics.Values)
+            {
+                if (Glob.IsMatch(pattern.Name, channel)) receivers += pattern.Receivers;
             }
             return receivers;
         }

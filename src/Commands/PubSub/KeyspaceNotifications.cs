@@ -18,17 +18,19 @@ internal sealed class KeyspaceNotifications(ServerContext server, NotificationSe
     {
         NotificationChoice choice = settings.Events.Value;
         if ((choice.Classes & happened.Class) == 0 || !broker.HasAudience) return;
-        if (choice.ByKey) Publish("keyspace"u8, key.DatabaseIndex, key.Name, happened.Name);
-        if (choice.ByEvent) Publish("keyevent"u8, key.DatabaseIndex, happened.Name, key.Name);
+        if (choice.ByKey) Publish(keyspace, "keyspace"u8, key.DatabaseIndex, key.Name, happened.Name);
+        if (choice.ByEvent) Publish(keyspace, "keyevent"u8, key.DatabaseIndex, happened.Name, key.Name);
     }
 
     private void Apply() => server.KeyEventListeners.Set(this, settings.Events.Value is { Classes: not EventClass.None } and ({ ByKey: true } or { ByEvent: true }));
 
-    private void Publish(ReadOnlySpan<byte> family, int databaseIndex, ReadOnlySpan<byte> subject, ReadOnlySpan<byte> payload)
+    private void Publish(Keyspace keyspace, ReadOnlySpan<byte> family, int databaseIndex, ReadOnlySpan<byte> subject, ReadOnlySpan<byte> payload)
     {
         Span<byte> channel = subject.Length <= StackBytes - LongestPrefix ? stackalloc byte[StackBytes] : new byte[LongestPrefix + subject.Length];
         Utf8.TryWrite(channel, $"__{family}@{databaseIndex}__:", out int prefixLength);
         subject.CopyTo(channel[prefixLength..]);
-        broker.Publish(broker.Channels, channel[..(prefixLength + subject.Length)], payload);
+        channel = channel[..(prefixLength + subject.Length)];
+        if (HeldMessages.AreNeeded(keyspace)) HeldMessages.Add(keyspace, broker, broker.Channels, channel, payload);
+        else broker.Publish(broker.Channels, channel, payload);
     }
 }

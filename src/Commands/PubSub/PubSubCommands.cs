@@ -73,14 +73,17 @@ internal sealed class PubSubCommands(Broker broker)
 
     private void Send(ref Call call, TopicKind kind)
     {
-        call.Reply.Integer(broker.Publish(kind, call.Args[1], call.Args[2]));
+        // Only in a transaction or script can a message go with a write, or have held ones before it.
+        bool isHeld = call.Origin != CallOrigin.Client && HeldMessages.AreNeeded(call.Keyspace);
+        if (isHeld) HeldMessages.Add(call.Keyspace, broker, kind, call.Args[1], call.Args[2]);
+        call.Reply.Integer(isHeld ? broker.CountReceivers(kind, call.Args[1]) : broker.Publish(kind, call.Args[1], call.Args[2]));
         if (broker.Relay is { } relay) relay.Forward(call.Keyspace, kind, call.Args[1], call.Args[2]);
         else call.PropagateToReplicas();
     }
 
     private void Join(ref Call call, TopicKind kind)
     {
-        Subscriber subscriber = SubscriberOf(call.Client);
+        Subscriber subscriber = BeginChange(ref call);
         lock (broker.Lock)
         {
             for (int index = 1; index < call.Args.Count; index++)
@@ -93,7 +96,7 @@ internal sealed class PubSubCommands(Broker broker)
 
     private void Leave(ref Call call, TopicKind kind)
     {
-        Subscriber subscriber = SubscriberOf(call.Client);
+        Subscriber subscriber = BeginChange(ref call);
         lock (broker.Lock)
         {
             for (int index = 1; index < call.Args.Count; index++)
@@ -152,5 +155,10 @@ internal sealed class PubSubCommands(Broker broker)
         }
     }
 
-    private Subscriber SubscriberOf(Client client) => client.Attachments.Find<Subscriber>() ?? client.Attachments.Add(new Subscriber(broker, client));
+    private Subscriber BeginChange(ref Call call)
+    {
+        // What the transaction has published so far is for the subscriptions as they were.
+        HeldMessages.Of(call.Keyspace)?.Finish();
+        return call.Client.Attachments.Find<Subscriber>() ?? call.Client.Attachments.Add(new Subscriber(broker, call.Client));
+    }
 }

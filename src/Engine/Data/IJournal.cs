@@ -9,6 +9,9 @@ internal interface IJournal
     /// <summary>How far the AOF must have got before a reply made now may be sent. It only grows, and is no replication offset.</summary>
     long ReplyMark { get; }
 
+    /// <summary>Whether replies wait for an AOF.</summary>
+    bool HasAof { get; }
+
     /// <summary>
     /// Appends one atomic unit, adding SELECT and MULTI/EXEC where needed, and notes in <paramref name="writer"/> where it ends.
     /// The turns of the keys involved are still held, which is what makes the log's order the order of execution.

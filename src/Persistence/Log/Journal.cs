@@ -21,6 +21,8 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
 
     public long ReplyMark => _aof?.EndMark ?? Volatile.Read(ref _markWhileAofIsOff);
 
+    public bool HasAof => _aof is not null;
+
     /// <summary>The replication stream, or null while there is no backlog.</summary>
     public LogBuffer? Buffer => _buffer;
 
