@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using System.Threading.Channels;
 
 namespace Threaded.Workers;
@@ -15,43 +14,43 @@ internal sealed class Turn
     // A client has at most one job, so the number of clients bounds the mailbox.
     private readonly Channel<Job> _mailbox = Channel.CreateUnbounded<Job>();
     private readonly DurationHistogram _waits = new();
-    private PaddedCounter _claimants;
+    private readonly OwnCacheLine<Counters> _line = new();
     private long _waitedTicks;
 
-    public TurnStatistics Statistics => new(_claimants.Releases, _waits, _waitedTicks);
+    public TurnStatistics Statistics => new(_line.Value.Releases, _waits, _waitedTicks);
 
-    public int Claimants => Volatile.Read(ref _claimants.Value);
+    public int Claimants => Volatile.Read(ref _line.Value.Claimants);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryTake() => Interlocked.CompareExchange(ref _claimants.Value, 1, 0) == 0;
+    public bool TryTake() => Interlocked.CompareExchange(ref _line.Value.Claimants, 1, 0) == 0;
 
     /// <summary>Joins the mailbox. If the turn fell free meanwhile, returns the job that now holds it, which may be another one.</summary>
     public Job? Wait(Job job)
     {
         job.WaitingSinceTicks = Stopwatch.GetTimestamp();
         _mailbox.Writer.TryWrite(job);
-        return Interlocked.Increment(ref _claimants.Value) == 1 ? Next() : null;
+        return Interlocked.Increment(ref _line.Value.Claimants) == 1 ? Next() : null;
     }
 
     /// <summary>Gives up the turn, and returns the waiting job that now holds it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Job? Release()
     {
-        _claimants.Releases++;
-        return Interlocked.Decrement(ref _claimants.Value) == 0 ? null : Next();
+        _line.Value.Releases++;
+        return Interlocked.Decrement(ref _line.Value.Claimants) == 0 ? null : Next();
     }
 
     /// <summary>For the holder.</summary>
     public void ResetStatistics()
     {
-        _claimants.Releases = _waitedTicks = 0;
+        _line.Value.Releases = _waitedTicks = 0;
         _waits.Clear();
     }
 
     /// <summary>For the holder, when <see cref="Claimants"/> is above one: takes a job out of the mailbox without the turn.</summary>
     public Job Evict()
     {
-        Interlocked.Decrement(ref _claimants.Value);
+        Interlocked.Decrement(ref _line.Value.Claimants);
         return Next();
     }
 
@@ -65,14 +64,11 @@ internal sealed class Turn
         return job;
     }
 
-    [StructLayout(LayoutKind.Explicit, Size = 128)]
-    private struct PaddedCounter
+    private struct Counters
     {
-        [FieldOffset(64)]
-        public int Value;
+        public int Claimants;
 
         // On the line that the holder has in its cache anyway.
-        [FieldOffset(56)]
         public long Releases;
     }
 }

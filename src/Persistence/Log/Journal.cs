@@ -8,16 +8,15 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
 {
     private const int BlockBytes = 16 * 1024;
 
-    private readonly Lock _appending = new();
     private readonly UnitFraming _framing = new();
+    private volatile LogTail _tail = new(0);
     private volatile LogBuffer? _buffer;
     private volatile IAofFollower? _aof;
-    private long _endOffset;
     private long _markWhileAofIsOff;
     private bool _followsPrimary;
 
     /// <summary>What INFO calls <c>master_repl_offset</c>.</summary>
-    public long EndOffset => Volatile.Read(ref _endOffset);
+    public long EndOffset => _tail.Offset;
 
     public long ReplyMark => _aof?.EndMark ?? Volatile.Read(ref _markWhileAofIsOff);
 
@@ -35,7 +34,7 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
         get => _followsPrimary;
         set
         {
-            lock (_appending)
+            using (LockTail())
             {
                 _followsPrimary = value;
                 _framing.ForgetDatabase();
@@ -50,10 +49,10 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     /// <summary>Starts the backlog at the current offset, unless there is one. Call it under every turn.</summary>
     public LogBuffer OpenBuffer(long historyBytes)
     {
-        lock (_appending)
+        using (LockTail())
         {
             if (_buffer is null) _framing.ForgetDatabase();
-            LogBuffer buffer = _buffer ??= new LogBuffer(_endOffset, BlockBytes);
+            LogBuffer buffer = _buffer ??= new LogBuffer(_tail, BlockBytes);
             buffer.HistoryBytes = historyBytes;
             Install();
             return buffer;
@@ -63,11 +62,7 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     /// <summary>Drops the backlog. Cursors that are still open see no further bytes. Call it under every turn.</summary>
     public void CloseBuffer()
     {
-        lock (_appending)
-        {
-            _buffer = null;
-            Install();
-        }
+        using (LockTail()) StartWithoutBuffer(EndOffset);
     }
 
     /// <summary>
@@ -77,23 +72,19 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     public void RestartAt(long offset)
     {
         if (_aof is not null) throw new InvalidOperationException("The offset cannot be changed while the AOF follows it.");
-        lock (_appending)
-        {
-            CloseBuffer();
-            Volatile.Write(ref _endOffset, offset);
-        }
+        using (LockTail()) StartWithoutBuffer(offset);
     }
 
     /// <summary>Has the next unit start with a SELECT, for a replica whose snapshot ends here. Call it under every turn.</summary>
     public void ForgetDatabase()
     {
-        lock (_appending) _framing.ForgetDatabase();
+        using (LockTail()) _framing.ForgetDatabase();
     }
 
     /// <summary>Starts or, with null, ends the AOF's part. A new follower's marks go on from <see cref="ReplyMark"/>. Call it under every turn.</summary>
     public void SetAof(IAofFollower? aof)
     {
-        lock (_appending)
+        using (LockTail())
         {
             Volatile.Write(ref _markWhileAofIsOff, ReplyMark);
             _aof = aof;
@@ -107,11 +98,11 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
         EffectList forAof = effects.ForAof, forReplicas = effects.ForReplicas;
         bool asTransaction = effects.NeedsTransaction;
         long mark = 0, offset;
-        lock (_appending)
+        using (LockTail())
         {
             if (forAof.Count > 0 && _aof is { } aof) mark = aof.Append(forAof, asTransaction);
             if (forReplicas.Count > 0 && !_followsPrimary) Publish(_framing.Write(forReplicas, asTransaction, _buffer));
-            offset = _endOffset;
+            offset = EndOffset;
         }
         if (writer is null) return;
         writer.LastWriteOffset = offset;
@@ -124,21 +115,16 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     /// </summary>
     public long AppendToStream(ReadOnlySpan<byte> commands)
     {
-        lock (_appending)
-        {
-            _buffer?.Write(commands);
-            Publish(commands.Length);
-            return _endOffset;
-        }
+        using (LockTail()) return WriteToStream(commands);
     }
 
     /// <summary>Like <see cref="AppendToStream"/>, for a caller that holds no turn and so cannot know that this is still a primary.</summary>
     public bool TryAppendAsPrimary(ReadOnlySpan<byte> commands, out long endOffset)
     {
-        lock (_appending)
+        using (LockTail())
         {
             bool hasStream = !_followsPrimary && _buffer is not null;
-            endOffset = hasStream ? AppendToStream(commands) : _endOffset;
+            endOffset = hasStream ? WriteToStream(commands) : EndOffset;
             return hasStream;
         }
     }
@@ -151,13 +137,38 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
 
     public bool IsSafeToReply(long mark, Client client) => _aof?.IsSafeToReply(mark, client) ?? true;
 
-    // The offset moves first, so that a replica can never acknowledge more than it says.
-    private void Publish(long length)
+    private HeldTail LockTail()
     {
-        Volatile.Write(ref _endOffset, _endOffset + length);
-        _buffer?.Publish();
+        while (true)
+        {
+            LogTail tail = _tail;
+            tail.Lock();
+            if (tail == _tail) return new HeldTail(tail);
+            tail.Unlock();
+        }
     }
+
+    // The old buffer's cursors keep the old tail, which moves no more. Replacing it hands over the lock, so that comes last.
+    private void StartWithoutBuffer(long offset)
+    {
+        _buffer = null;
+        Install();
+        _tail = new LogTail(offset);
+    }
+
+    private long WriteToStream(ReadOnlySpan<byte> commands)
+    {
+        _buffer?.Write(commands);
+        return Publish(commands.Length);
+    }
+
+    private long Publish(long length) => _buffer?.Publish() ?? (_tail.Offset += length);
 
     // A replica's buffer takes no effects, so without an AOF none need be recorded.
     private void Install() => server.Journal = (_buffer is null || _followsPrimary) && _aof is null ? null : this;
+
+    private readonly ref struct HeldTail(LogTail tail)
+    {
+        public void Dispose() => tail.Unlock();
+    }
 }

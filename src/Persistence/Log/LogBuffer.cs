@@ -15,22 +15,25 @@ internal sealed class LogBuffer
     private readonly Lock _chain = new();
     private readonly Stack<LogBlock> _idle = new();
     private readonly HookList<LogCursor> _listening = new();
+    private readonly LogTail _end;
     private readonly int _blockBytes;
     private LogBlock _head;
     private LogBlock _tail;
-    private int _tailUsed;
-    private long _endOffset;
     private long _historyBytes;
 
-    public LogBuffer(long startOffset, int blockBytes)
+    public LogBuffer(long startOffset, int blockBytes) : this(new LogTail(startOffset), blockBytes)
     {
-        _blockBytes = blockBytes;
-        _head = _tail = new LogBlock(blockBytes) { StartOffset = startOffset };
-        _endOffset = startOffset;
+    }
+
+    /// <param name="end">It has had no buffer before, and from now on only this one moves it.</param>
+    public LogBuffer(LogTail end, int blockBytes)
+    {
+        (_end, _blockBytes) = (end, blockBytes);
+        _head = _tail = new LogBlock(blockBytes) { StartOffset = end.Offset };
     }
 
     /// <summary>The offset after the last published byte.</summary>
-    public long EndOffset => Volatile.Read(ref _endOffset);
+    public long EndOffset => _end.Offset;
 
     /// <summary>The oldest offset that a cursor can start from. A slow cursor keeps more than <see cref="HistoryBytes"/>.</summary>
     public long StartOffset
@@ -68,16 +71,16 @@ internal sealed class LogBuffer
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Write(ReadOnlySpan<byte> bytes)
     {
-        if (bytes.TryCopyTo(_tail.Bytes.AsSpan(_tailUsed))) _tailUsed += bytes.Length;
+        if (bytes.TryCopyTo(_tail.Bytes.AsSpan(_end.UsedInBlock))) _end.UsedInBlock += bytes.Length;
         else WriteAcrossBlocks(bytes);
     }
 
     /// <summary>Lets cursors read what was written, and returns the new <see cref="EndOffset"/>.</summary>
     public long Publish()
     {
-        long end = _tail.StartOffset + _tailUsed;
-        bool hasGrown = _endOffset < _tail.StartOffset;
-        Volatile.Write(ref _endOffset, end);
+        long end = _tail.StartOffset + _end.UsedInBlock;
+        bool hasGrown = _end.Offset < _tail.StartOffset;
+        _end.Offset = end;
         // Only published bytes count as history, so a large write would otherwise stay whole until the next block is added.
         if (hasGrown)
         {
@@ -139,10 +142,10 @@ internal sealed class LogBuffer
     {
         while (!bytes.IsEmpty)
         {
-            if (_tailUsed == _blockBytes) AddBlock();
-            int count = Math.Min(bytes.Length, _blockBytes - _tailUsed);
-            bytes[..count].CopyTo(_tail.Bytes.AsSpan(_tailUsed));
-            _tailUsed += count;
+            if (_end.UsedInBlock == _blockBytes) AddBlock();
+            int count = Math.Min(bytes.Length, _blockBytes - _end.UsedInBlock);
+            bytes[..count].CopyTo(_tail.Bytes.AsSpan(_end.UsedInBlock));
+            _end.UsedInBlock += count;
             bytes = bytes[count..];
         }
     }
@@ -156,7 +159,7 @@ internal sealed class LogBuffer
             block.StartOffset = _tail.EndOffset;
             _tail.Next = block;
             _tail = block;
-            _tailUsed = 0;
+            _end.UsedInBlock = 0;
         }
     }
 

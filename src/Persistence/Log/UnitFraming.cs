@@ -28,7 +28,8 @@ internal sealed class UnitFraming
             length += Multi.Length + Exec.Length;
         }
         if (effects.FirstDatabase != _database) length += WriteSelect(effects.FirstDatabase, buffer);
-        _database = effects.LastDatabase;
+        // Storing only a change lets every core keep this line.
+        if (_database != effects.LastDatabase) _database = effects.LastDatabase;
         if (buffer is null) return length;
         for (Segment? segment = commands.Head; segment is not null; segment = segment.Next) buffer.Write(segment.Unread);
         if (asTransaction) buffer.Write(Exec);

@@ -1,0 +1,25 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace Threaded.Workers;
+
+/// <summary>
+/// A value of up to 64 bytes that several threads write. It lies in one cache line, so it moves between cores in one step, and has
+/// no neighbour there. Padding a field cannot ensure the first, since the collector aligns objects to eight bytes only.
+/// </summary>
+internal readonly struct OwnCacheLine<T> where T : unmanaged
+{
+    // Many processors fetch lines in pairs.
+    private const int PairBytes = 128;
+
+    private readonly byte[] _memory = GC.AllocateArray<byte>(2 * PairBytes, pinned: true);
+    private readonly nint _start;
+
+    public OwnCacheLine() => _start = -Marshal.UnsafeAddrOfPinnedArrayElement(_memory, 0) & (PairBytes - 1);
+
+    public ref T Value
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => ref Unsafe.As<byte, T>(ref Unsafe.Add(ref MemoryMarshal.GetArrayDataReference(_memory), _start));
+    }
+}
