@@ -40,6 +40,12 @@ internal static class Volatile
     }
 }
 
+internal readonly struct SpinWait
+{
+    [SuppressMessage("Performance", "CA1822", Justification = "It stands in for an instance method.")]
+    public void SpinOnce() => Scheduler.AwaitAnotherThread();
+}
+
 internal static class Channel
 {
     public static Channel<T> CreateUnbounded<T>() => new();

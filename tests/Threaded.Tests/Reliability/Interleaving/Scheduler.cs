@@ -50,6 +50,14 @@ internal sealed class Scheduler
     /// <summary>A place at which another thread may run first.</summary>
     public static void Step() => Await(static () => true);
 
+    /// <summary>For a thread that spins, and would see nothing new before another has taken a step.</summary>
+    public static void AwaitAnotherThread()
+    {
+        if (_current?.Owner is not { } owner) return;
+        int ownStep = owner._steps + 1;
+        Await(() => owner._steps > ownStep);
+    }
+
     /// <summary>Sleeps until the condition, which takes no step itself, holds. A thread that is still asleep at the end of a run is unwound.</summary>
     public static void Await(Func<bool> condition)
     {
