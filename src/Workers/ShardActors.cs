@@ -30,6 +30,10 @@ internal sealed class ShardActors
         foreach (Turn turn in _turns) turn.ResetStatistics();
     }
 
+    /// <summary>For a turn that will be wanted next: starts fetching it from the core that had it last.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Prefetch(int shard) => _turns[shard].Prefetch();
+
     /// <summary>The short way for a job that holds nothing and wants one shard. On failure, use <see cref="TryAcquire"/>.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryTakeIdle(Job job, int shard)

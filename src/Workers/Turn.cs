@@ -24,6 +24,9 @@ internal sealed class Turn
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool TryTake() => Interlocked.CompareExchange(ref _line.Value.Claimants, 1, 0) == 0;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Prefetch() => _line.Prefetch();
+
     /// <summary>Joins the mailbox. If the turn fell free meanwhile, returns the job that now holds it, which may be another one.</summary>
     public Job? Wait(Job job)
     {

@@ -61,6 +61,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
                 Command command = request.Command!;
                 var call = new Call(command, batch.ArgumentsOf(request), client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
                 if (client.LastCommand != command) client.LastCommand = command;
+                if (NextRequest + 1 < batch.Count) Server.Actors.Prefetch(batch[NextRequest + 1].FirstKey.Shard);
                 DeliverPushes();
                 clock = Execute(ref call, clock);
                 Server.Actors.Release(this, request.FirstKey.Shard, thread);
