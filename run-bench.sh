@@ -4,7 +4,7 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")" && pwd)
 tools=$root/artifacts/bench
 garnet_version=2.2.13
-export PATH=$tools/threaded:$PATH:$tools/garnet-$garnet_version DOTNET_NOLOGO=1
+export PATH=$tools/threaded:$PATH:$tools/in-process:$tools/garnet-$garnet_version DOTNET_NOLOGO=1
 
 publish() { dotnet publish "$root/$1" -c Release -o "$tools/$2" -v quiet "${@:3}" >&2; }
 
@@ -28,6 +28,7 @@ case " $* " in
   *" --help "* | *" --list "* | *" --from "*) ;;
   *)
     publish src/Server threaded -p:WithClients=true
+    case " $* " in *" --full "* | *in-process*) publish perf/Threaded.InProcess in-process ;; esac
     get_peers
     ;;
 esac

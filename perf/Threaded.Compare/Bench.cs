@@ -28,6 +28,11 @@ internal sealed class Bench : IDisposable
 
     public string? StockGenerator { get; }
 
+    public string InProcessProgram =>
+        _options.FindProgram("in-process", "threaded-in-process") ?? throw new CompareException("threaded-in-process is not on PATH");
+
+    public IReadOnlyList<string> ThreadedArguments => _options.ThreadedArguments;
+
     /// <summary>Threaded comes first.</summary>
     public IReadOnlyList<ServerKind> Servers { get; }
 
@@ -70,6 +75,7 @@ internal sealed class Bench : IDisposable
             // Each round starts with another server, so that drift in the machine favours none.
             foreach (ServerKind kind in Servers.Select((_, turn) => Servers[(turn + round) % Servers.Count]))
             {
+                if (!scenario.HasPeers && kind.Name != ServerKind.Threaded) continue;
                 progress.WriteLine($"{scenario.Name}: round {round + 1} of {results.Rounds}, {kind.Name}");
                 using Trial trial = _trial = new Trial(this, kind, results);
                 trial.Attempt(row: null, () => scenario.Run(trial));

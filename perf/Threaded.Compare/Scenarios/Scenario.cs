@@ -11,6 +11,9 @@ internal abstract class Scenario(string name, string title)
     /// <summary>Its rounds in the default run, which 0 leaves it out of.</summary>
     public virtual int BriefRounds => 0;
 
+    /// <summary>False if only Threaded can run it.</summary>
+    public virtual bool HasPeers => true;
+
     public virtual bool NeedsRedisMaximum => false;
 
     /// <summary>What the reader must know to judge the figures.</summary>

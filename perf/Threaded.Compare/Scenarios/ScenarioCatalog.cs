@@ -10,7 +10,7 @@ internal static class ScenarioCatalog
         new StringMemory(), new CollectionMemory(), new MemoryDuringSave(), new MemoryAtLimit(), new HitRate(),
         new SaveAndLoad(), new Fsync(),
         new AofAndReplica(), new ReplicaApply(), new ReplicaBuffers(), new FullSync(),
-        new ClusterCost(), new KeyGrowth(), new ThreadScaling(),
+        new ClusterCost(), new KeyGrowth(), new ThreadScaling(), new InProcessScaling(),
     ];
 
     public static IReadOnlyList<Scenario> Select(CompareOptions options) => options.Only is { } names
