@@ -23,7 +23,7 @@ internal sealed class AofInfo(AofSettings settings, AppendOnlyFile aof, AofRewri
         info.Add("aof_pending_rewrite", rewriter.IsScheduled);
         info.Add("aof_buffer_length", session?.Writer.UnwrittenBytes ?? 0);
         info.Add("aof_pending_bio_fsync", aof.PendingJobs);
-        // Redis counts the writes that it put off for a slow fsync. Here a write is never put off.
+        // Redis counts the writes that it put off for a slow fsync. Here none waits for one.
         info.Add("aof_delayed_fsync", 0);
     }
 

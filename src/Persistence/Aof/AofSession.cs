@@ -18,12 +18,15 @@ internal interface IAofSessionOwner
 
 /// <summary>
 /// The AOF from when it is switched on until it is switched off: decides when to write and sync, and which replies may leave.
-/// Whoever ends a pass writes. Every fsync and close runs on the one bio thread, in order, so the synced mark only ever names
-/// bytes that are on the disk together with all before them.
+/// Whoever ends a pass writes, unless an fsync is about to. Every fsync and close runs on the one bio thread, in order, so the synced
+/// mark only ever names bytes that are on the disk together with all before them.
 /// </summary>
 internal sealed class AofSession : IAofFollower
 {
+    private const int MaxBytesLeftToSync = 256 * 1024;
+
     private readonly Lock _state = new();
+    private readonly FsyncGathering _gathering = new();
     private readonly HashSet<Client> _heldClients = [];
     private readonly IAofSessionOwner _owner;
     private readonly Journal _journal;
@@ -35,6 +38,7 @@ internal sealed class AofSession : IAofFollower
     private long _syncedOffset = -1;
     private long _lastSyncTicks = Stopwatch.GetTimestamp();
     private int _isSyncQueued;
+    private volatile bool _isSyncing;
     private volatile bool _hasBase;
     private volatile string? _syncFailure;
     private volatile string? _reportedWriteFailure;
@@ -49,8 +53,11 @@ internal sealed class AofSession : IAofFollower
         _syncedMark = _markAtLastFsync = writer.EndMark;
         _syncJob = () =>
         {
+            _gathering.Wait();
+            _isSyncing = true;
             Interlocked.Exchange(ref _isSyncQueued, 0);
             WriteAndSync();
+            _isSyncing = false;
         };
     }
 
@@ -91,8 +98,11 @@ internal sealed class AofSession : IAofFollower
     {
         // A failing disk is tried again by the clock, not by every pass.
         if (Writer.WrittenMark == EndMark || Writer.Failure is not null) return;
-        Write();
-        if (_owner.Policy == FsyncPolicy.Always) RequestSync();
+        bool syncsEachWrite = _owner.Policy == FsyncPolicy.Always;
+        // An fsync that is about to start writes its whole group in one call.
+        bool isLeftToSync = syncsEachWrite && _hasBase && !_isSyncing && Writer.UnwrittenBytes < MaxBytesLeftToSync;
+        if (!isLeftToSync) Write();
+        if (syncsEachWrite) RequestSync();
     }
 
     public bool IsSafeToReply(long mark, Client client)
@@ -104,6 +114,7 @@ internal sealed class AofSession : IAofFollower
             if (Covers(mark, client)) return true;
             _heldClients.Add(client);
         }
+        _gathering.OnHeld(client);
         if (_owner.Policy == FsyncPolicy.Always && Failure is null) RequestSync();
         return false;
     }
@@ -153,10 +164,20 @@ internal sealed class AofSession : IAofFollower
     /// <summary>Lets the held clients ask again, as they must when the policy changes.</summary>
     public void WakeHeldClients()
     {
+        Client[] clients;
         lock (_state)
         {
-            foreach (Client client in _heldClients) client.OnNews();
+            if (_heldClients.Count == 0) return;
+            clients = [.. _heldClients];
             _heldClients.Clear();
+        }
+        // One message for each thread: a thread that is woken for its first client can take this one's core before the second is told.
+        foreach (IGrouping<IoThread, Client> neighbours in clients.GroupBy(client => client.Session!.Home))
+        {
+            neighbours.Key.Loop.Post(() =>
+            {
+                foreach (Client client in neighbours) client.OnNews();
+            });
         }
     }
 
@@ -226,6 +247,7 @@ internal sealed class AofSession : IAofFollower
         {
             Volatile.Write(ref _syncedMark, mark);
             if (_hasBase) _syncedOffset = Math.Max(_syncedOffset, offset);
+            if (_owner.Policy == FsyncPolicy.Always) _gathering.Expect(_heldClients, Stopwatch.GetTimestamp() - _lastSyncTicks);
         }
         WakeHeldClients();
         _owner.OnSynced();

@@ -63,6 +63,21 @@ public class DurabilityTests
     }
 
     [Fact]
+    public void An_fsync_does_not_wait_for_ever_for_a_client_that_has_stopped_writing()
+    {
+        using var test = new FaultyServer("--appendfsync", "always");
+        test.Disk.Before = (operation, _) => Thread.Sleep(operation == "sync" ? 2 : 0);
+        RespClient[] clients = [.. Enumerable.Range(0, 10).Select(_ => test.Server.Connect())];
+        for (int writers = clients.Length; writers > 0; writers--)
+        {
+            foreach (RespClient client in clients[..writers]) client.Send("INCR", "n");
+            foreach (RespClient client in clients[..writers]) client.Read();
+        }
+        test.ExpectAfterPowerLoss("GET n => 55");
+        foreach (RespClient client in clients) client.Dispose();
+    }
+
+    [Fact]
     public void Everysec_syncs_by_itself()
     {
         using var test = new FaultyServer();
