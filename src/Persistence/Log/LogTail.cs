@@ -8,6 +8,9 @@ namespace Threaded.Persistence.Log;
 /// </summary>
 internal sealed class LogTail
 {
+    // A nap takes a millisecond, so it must not follow from a mere interrupt on the holder's core.
+    private const int TriesBeforeNapping = 2000;
+
     private readonly OwnCacheLine<State> _line = new();
 
     public LogTail(long offset) => _line.Value.Offset = offset;
@@ -36,7 +39,7 @@ internal sealed class LogTail
     private void WaitAndLock()
     {
         var waiting = new SpinWait();
-        do waiting.SpinOnce();
+        do waiting.SpinOnce(TriesBeforeNapping);
         while (!TryLock());
     }
 

@@ -43,7 +43,7 @@ internal static class Volatile
 internal readonly struct SpinWait
 {
     [SuppressMessage("Performance", "CA1822", Justification = "It stands in for an instance method.")]
-    public void SpinOnce() => Scheduler.AwaitAnotherThread();
+    public void SpinOnce(int _) => Scheduler.AwaitAnotherThread();
 }
 
 internal static class Channel
