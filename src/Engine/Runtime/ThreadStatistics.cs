@@ -1,19 +1,22 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace Threaded.Engine.Runtime;
 
-/// <summary>One thread's counts for one command.</summary>
+/// <summary>One thread's counts for one command. They are padded, since the collector can pack them beside another thread's objects.</summary>
+[StructLayout(LayoutKind.Explicit)]
 internal sealed class CommandStatistics
 {
-    public long Calls;
+    [FieldOffset(48)] public long Calls;
 
     /// <summary>In <see cref="System.Diagnostics.Stopwatch"/> ticks.</summary>
-    public long Ticks;
-    public long Rejected;
-    public long Failed;
+    [FieldOffset(56)] public long Ticks;
+    [FieldOffset(64)] public long Rejected;
+    [FieldOffset(72)] public long Failed;
 
     /// <summary>Null while <c>latency-tracking</c> is off.</summary>
-    public DurationHistogram? Durations;
+    [FieldOffset(80)] public DurationHistogram? Durations;
+    [FieldOffset(128)] public long Padding;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Record(long ticks, bool failed)
