@@ -6,7 +6,7 @@ namespace Threaded.InProcess;
 /// <summary>The first two cores that the process may use.</summary>
 internal sealed partial class Cores
 {
-    private const int Handovers = 10_000;
+    private const int HandoversPerSample = 200, Samples = 51;
 
     private readonly ulong[] _masks;
 
@@ -28,20 +28,20 @@ internal sealed partial class Cores
     public double MeasureHandover()
     {
         var line = new OwnCacheLine<int>();
-        long started = 0, ended = 0;
+        long[] times = new long[Samples + 1];
         Thread[] players = [.. Enumerable.Range(0, 2).Select(core => new Thread(() =>
         {
             MoveTo(core);
-            for (int turn = core; turn <= Handovers + 2; turn += 2)
+            for (int turn = core; turn <= HandoversPerSample * Samples; turn += 2)
             {
                 while (Interlocked.CompareExchange(ref line.Value, turn + 1, turn) != turn) continue;
-                if (turn == 2) started = Stopwatch.GetTimestamp();
+                if (turn % HandoversPerSample == 0) times[turn / HandoversPerSample] = Stopwatch.GetTimestamp();
             }
-            if (core == 0) ended = Stopwatch.GetTimestamp();
         }))];
         foreach (Thread player in players) player.Start();
         foreach (Thread player in players) player.Join();
-        return Stopwatch.GetElapsedTime(started, ended).TotalNanoseconds / Handovers;
+        // The median leaves out the times when a thread was not running.
+        return times.Zip(times[1..], Stopwatch.GetElapsedTime).Order().ElementAt(Samples / 2).TotalNanoseconds / HandoversPerSample;
     }
 
     [LibraryImport("libc", EntryPoint = "sched_setaffinity", SetLastError = true)]
