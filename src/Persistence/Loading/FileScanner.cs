@@ -1,5 +1,6 @@
 using System.Buffers.Binary;
 using System.Globalization;
+using System.Runtime.CompilerServices;
 using Threaded.Persistence.Rdb;
 using Threaded.Storage.Tables;
 
@@ -18,6 +19,9 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
     public long DropsBeforeMs { get; init; } = long.MinValue;
 
     public ExpiredKeyHandler? KeyExpired { get; init; }
+
+    /// <summary>Is given the size that the data claims for each database.</summary>
+    public long[]? ClaimedKeys { get; init; }
 
     public void ReadHeader()
     {
@@ -94,6 +98,7 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
         else reader.Block.KeysByShard[shard].Add(new FramedKey(position, hash, expiresAtMs, idleSeconds, activeTimes, _databaseIndex, type, frequency));
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void ReadAux(ref byte[]? activeTimes)
     {
         byte[] name = reader.String(_scratch).ToArray();
@@ -103,6 +108,7 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
         else if (!name.AsSpan().SequenceEqual("lua"u8) && result.AuxFields.Count < MaxAuxFields) result.AuxFields.Add(new AuxField(ByteText.Decode(name), ByteText.Decode(value)));
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void ReadOther(RdbType opcode)
     {
         switch (opcode)
@@ -118,9 +124,13 @@ internal sealed class FileScanner(BlockReader reader, ShardMap shards, LoadResul
             case RdbType.Function:
                 result.Functions.Add(reader.String(_scratch).ToArray());
                 break;
-            // Sizes are only claims, and tables grow without long pauses anyway.
-            case RdbType.DatabaseSize or RdbType.SlotInfo:
-                reader.SkipLengths(opcode == RdbType.SlotInfo ? 3 : 2);
+            case RdbType.DatabaseSize:
+                long keys = long.CreateSaturating(reader.Length());
+                reader.SkipLengths(1);
+                if (ClaimedKeys is not null) ClaimedKeys[_databaseIndex] = keys;
+                break;
+            case RdbType.SlotInfo:
+                reader.SkipLengths(3);
                 break;
             default:
                 throw reader.Unreadable(opcode);

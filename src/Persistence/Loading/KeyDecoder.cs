@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Threaded.Persistence.Rdb;
 using Threaded.Storage.Memory;
 
@@ -45,6 +46,7 @@ internal sealed class KeyDecoder : IDisposable
         _name.Dispose();
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private static string Quote(ReadOnlySpan<byte> name) =>
         $"'{string.Concat(ByteText.Decode(name[..Math.Min(name.Length, LongestQuotedBytes)]).Select(letter => char.IsControl(letter) ? '?' : letter))}'";
 }

@@ -49,7 +49,8 @@ internal sealed class RdbLoader(ServerContext server, RdbSettings settings, Enco
     {
         var result = new LoadResult();
         long loadedBefore = state.LoadedBytes;
-        using var pool = new FillerPool(server.Shards.All, shards => new ShardFiller(server, shards, databasesOf, encodings.Limits, options));
+        var claimedKeys = new long[server.Shards.DatabaseCount];
+        using var pool = new FillerPool(server.Shards.All, shards => new ShardFiller(server, shards, databasesOf, claimedKeys, encodings.Limits, options));
         var reader = new BlockReader(source, pool.Rent(), (int)Math.Min(MaxReadBytes, settings.LoadingIntervalBytes.Value), received =>
         {
             state.LoadedBytes = loadedBefore + received;
@@ -59,6 +60,7 @@ internal sealed class RdbLoader(ServerContext server, RdbSettings settings, Enco
         {
             DropsBeforeMs = options.KeepsExpiredKeys ? long.MinValue : server.Clock.GetUtcNow().ToUnixTimeMilliseconds(),
             KeyExpired = options.KeyExpired,
+            ClaimedKeys = claimedKeys,
         };
         var delay = new KeyDelay(settings.KeyLoadDelayMicroseconds.Value, options.Cancellation);
 

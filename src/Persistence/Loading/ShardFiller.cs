@@ -5,9 +5,11 @@ namespace Threaded.Persistence.Loading;
 
 /// <summary>Decodes and stores the keys of some shards, for one loading thread.</summary>
 /// <param name="databasesOf">Where a shard's keys go. It is called under that shard's turn.</param>
-internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Shard, Database[]> databasesOf, ValueLimits limits, LoadOptions options) : IDisposable
+/// <param name="claimedKeys">See <see cref="FileScanner.ClaimedKeys"/>.</param>
+internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Shard, Database[]> databasesOf, long[] claimedKeys, ValueLimits limits, LoadOptions options)
+    : IDisposable
 {
-    private const int PrefetchDistance = 8;
+    private const int KeysPerBurst = 16;
 
     private readonly BackgroundKeyspace? _access = options.HeldKeyspace is null ? new BackgroundKeyspace(server) : null;
     private readonly KeyDecoder _decoder = new(limits);
@@ -25,15 +27,7 @@ internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Sha
             if (keys.IsEmpty) continue;
             using BackgroundKeyspace.Visit? visit = _access?.Enter(shard);
             Database[] databases = databasesOf(shard);
-            for (int index = 0; index < keys.Length; index++)
-            {
-                if (index + PrefetchDistance < keys.Length)
-                {
-                    ref FramedKey later = ref keys[index + PrefetchDistance];
-                    databases[later.DatabaseIndex].HintFor(later.Hash).PrefetchBucket();
-                }
-                Store(shard, databases[keys[index].DatabaseIndex], keys[index]);
-            }
+            for (int first = 0; first < keys.Length; first += KeysPerBurst) StoreBurst(shard, databases, keys[first..]);
         }
     }
 
@@ -41,6 +35,14 @@ internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Sha
     {
         _access?.Dispose();
         _decoder.Dispose();
+    }
+
+    /// <summary>Stores the first few keys, while the buckets of the next few are loaded.</summary>
+    private void StoreBurst(Shard shard, Database[] databases, ReadOnlySpan<FramedKey> keys)
+    {
+        int count = Math.Min(KeysPerBurst, keys.Length);
+        foreach (ref readonly FramedKey later in keys[count..Math.Min(2 * KeysPerBurst, keys.Length)]) databases[later.DatabaseIndex].HintFor(later.Hash).PrefetchBucket();
+        foreach (ref readonly FramedKey key in keys[..count]) Store(shard, databases[key.DatabaseIndex], key);
     }
 
     private void Store(Shard shard, Database database, in FramedKey key)
@@ -59,7 +61,7 @@ internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Sha
         }
         else
         {
-            database.Add(record, key.Hash, inBulk: true);
+            database.Add(record, key.Hash, claimedKeys[key.DatabaseIndex] / server.Shards.All.Length);
         }
         server.AccessClock.StampNew(record);
         if (key.IdleSeconds >= 0) server.AccessClock.SetIdleSeconds(record, key.IdleSeconds);

@@ -35,6 +35,7 @@ internal unsafe class RdbReader
         Origin = origin;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     public RdbException Damage(string cause) => new(cause, Offset);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -81,6 +82,7 @@ internal unsafe class RdbReader
     private ulong LengthFrom(byte first) =>
         first < RdbFormat.Length14 ? first : first < RdbFormat.Length32 ? (ulong)((first - RdbFormat.Length14) << 8 | Byte()) : WideLength(first);
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private ulong WideLength(byte first) => first switch
     {
         RdbFormat.Length32 => BinaryPrimitives.ReadUInt32BigEndian(Bytes(sizeof(uint))),

@@ -39,9 +39,9 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
     public BucketHint HintFor(ulong hash) => _keys.HintFor(hash);
 
     /// <summary>Adds a new record whose key is not present.</summary>
-    public void Add(Record record, ulong hash, bool inBulk = false)
+    public void Add(Record record, ulong hash, long expectedCount = 0)
     {
-        _keys.Add(allocator, record, hash, inBulk);
+        _keys.Add(allocator, record, hash, expectedCount);
         bySlot?.TableOf(record).Add(allocator, record, hash);
         AddToIndexes(record, hash);
         Snapshot?.AfterAdd(record, hash);

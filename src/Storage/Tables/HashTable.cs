@@ -18,6 +18,10 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
     private const int CursorShift = 64 - CursorBits;
     private const int MaxItemsAfterMerge = TableSegment.MaxItems / 3;
 
+    // Far enough below a segment's limit that chance rarely takes one over it.
+    private const int ExpectedItemsPerSegment = TableSegment.MaxItems * 4 / 5;
+    private const int MaxLevelsOnTrust = 4;
+
     private SegmentDirectory _directory;
 
     public long Count { readonly get; private set; }
@@ -58,11 +62,13 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
     }
 
     /// <summary>Adds an item whose key is not in the table.</summary>
-    /// <param name="inBulk">Many more follow, so a split gives each half its full size at once: fewer rebuilds for a few more bytes.</param>
-    public void Add(Allocator allocator, TItem item, ulong hash, bool inBulk = false)
+    /// <param name="expectedCount">
+    /// How many items the table is said to end up with, which saves rebuilds. The claim is followed only once a sixteenth of it is true.
+    /// </param>
+    public void Add(Allocator allocator, TItem item, ulong hash, long expectedCount = 0)
     {
         if (!_directory.IsAllocated) _directory.Start(allocator, TableSegment.Create(allocator, 0, 0));
-        while (_directory.ItemCount(_directory.IndexOf(hash)) >= _directory.SegmentOf(hash).ItemLimit) Grow(allocator, hash, inBulk);
+        while (_directory.ItemCount(_directory.IndexOf(hash)) >= _directory.SegmentOf(hash).ItemLimit) Grow(allocator, hash, expectedCount);
         _directory.SegmentOf(hash).Place(item.Address, hash);
         _directory.ItemCount(_directory.IndexOf(hash))++;
         Count++;
@@ -224,20 +230,28 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private void Grow(Allocator allocator, ulong hash, bool inBulk)
+    private void Grow(Allocator allocator, ulong hash, long expectedCount)
     {
         TableSegment old = _directory.SegmentOf(hash);
         Span<nint> addresses = stackalloc nint[TableSegment.MaxItems];
         addresses = addresses[..old.CopyAddresses(addresses)];
-        if (old.BucketCount < TableSegment.MaxBuckets) _directory.Install(hash, Build(allocator, addresses, old.Depth), addresses.Length);
-        else Split(allocator, hash, addresses, old.Depth + 1, roomFor: inBulk ? TableSegment.MaxItems : 0);
+        int expectedDepth = BitOperations.Log2(BitOperations.RoundUpToPowerOf2((ulong)(expectedCount / ExpectedItemsPerSegment) + 1));
+        if (old.BucketCount < TableSegment.MaxBuckets) Split(allocator, hash, addresses, old.Depth, old.Depth, roomFor: 0);
+        else if (expectedDepth - old.Depth is > 0 and <= MaxLevelsOnTrust) Split(allocator, hash, addresses, old.Depth, expectedDepth, (int)(expectedCount >> expectedDepth));
+        else Split(allocator, hash, addresses, old.Depth, old.Depth + 1, roomFor: 0);
         allocator.Free(old.Buckets);
     }
 
-    private void Split(Allocator allocator, ulong hash, Span<nint> addresses, int depth, int roomFor)
+    /// <summary>Puts the items of one range of <paramref name="depth"/> into new segments of <paramref name="finalDepth"/>.</summary>
+    private void Split(Allocator allocator, ulong hash, Span<nint> addresses, int depth, int finalDepth, int roomFor)
     {
-        if (depth > _directory.Depth) _directory.Deepen(allocator);
-        ulong upperBit = 1UL << (64 - depth);
+        if (depth == finalDepth)
+        {
+            _directory.Install(hash, Build(allocator, addresses, depth, roomFor), addresses.Length);
+            return;
+        }
+        while (finalDepth > _directory.Depth) _directory.Deepen(allocator);
+        ulong upperBit = 1UL << (63 - depth);
         int lowerCount = 0;
         for (int i = 0; i < addresses.Length; i++)
         {
@@ -245,10 +259,8 @@ internal unsafe struct HashTable<TItem> where TItem : unmanaged, ITableItem<TIte
             (addresses[lowerCount], addresses[i]) = (addresses[i], addresses[lowerCount]);
             lowerCount++;
         }
-        TableSegment lower = Build(allocator, addresses[..lowerCount], depth, roomFor);
-        TableSegment upper = Build(allocator, addresses[lowerCount..], depth, roomFor);
-        _directory.Install(hash & ~upperBit, lower, lowerCount);
-        _directory.Install(hash | upperBit, upper, addresses.Length - lowerCount);
+        Split(allocator, hash & ~upperBit, addresses[..lowerCount], depth + 1, finalDepth, roomFor);
+        Split(allocator, hash | upperBit, addresses[lowerCount..], depth + 1, finalDepth, roomFor);
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]

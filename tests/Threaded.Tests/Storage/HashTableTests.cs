@@ -73,6 +73,24 @@ public sealed unsafe class HashTableTests : HeapTest
         Assert.InRange(hits.Max(), 200, 340);
     }
 
+    [Theory]
+    [InlineData(40_000, 40_000, 12)]
+    [InlineData(40_000, 5_000, 100)]
+    [InlineData(5_000, 40_000, 14)]
+    [InlineData(long.MaxValue, 40_000, 14)]
+    public void A_claimed_size_costs_little_memory_even_if_it_is_false(long claimed, int keys, int mostBytesPerKey)
+    {
+        for (int number = 0; number < keys; number++)
+        {
+            byte[] key = BitConverter.GetBytes(number);
+            _table.Add(Allocator, SetMember.Create(Allocator, key), KeyHash.Of(key), claimed);
+            _model.Add(number);
+        }
+        Assert.InRange(_table.OverheadBytes / keys, 7, mostBytesPerKey);
+        ResizeTo(0);
+        Assert.Equal(0, _table.OverheadBytes);
+    }
+
     [Fact]
     public void An_item_can_move_and_a_table_can_be_detached()
     {
