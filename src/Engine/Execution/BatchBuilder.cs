@@ -44,12 +44,14 @@ internal sealed class BatchBuilder(ServerContext server)
     private void Route(Batch batch, ref Request request, int databaseIndex)
     {
         Arguments arguments = batch.ArgumentsOf(request);
-        Command? command = request.Command = _commands.Find(arguments);
+        Command? command = _commands.Find(arguments);
+        // Batches are reused and pipelines repeat themselves, so this mostly saves the write barrier.
+        if (request.Command != command) request.Command = command;
         request.NeedsOneShard = false;
         if (command is null || !command.Accepts(arguments.Count)) return;
         if (command.SoleKeyIndex == 0 || command.Router is not null || command.Gate is not null)
         {
-            RouteAnyKeys(batch, ref request, command, arguments, databaseIndex);
+            RouteAnyKeys(batch, ref request, command, databaseIndex);
             return;
         }
         request.FirstKey = RouteKey(batch, arguments, command.SoleKeyIndex, databaseIndex);
@@ -57,11 +59,12 @@ internal sealed class BatchBuilder(ServerContext server)
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private void RouteAnyKeys(Batch batch, ref Request request, Command command, Arguments arguments, int databaseIndex)
+    private void RouteAnyKeys(Batch batch, ref Request request, Command command, int databaseIndex)
     {
         request.FirstKey = default;
         request.Shards = command.Has(CommandFlags.AllShards) ? server.Actors.All : default;
         if (command.KeySpecs.Length == 0 && command.KeyFinder is null) return;
+        Arguments arguments = batch.ArgumentsOf(request);
         _keys.Clear();
         command.FindKeys(arguments, _keys);
         foreach (KeyUse key in _keys)
