@@ -6,7 +6,7 @@ internal static class ScenarioCatalog
     public static IReadOnlyList<Scenario> All { get; } =
     [
         new GetAndSet(), new StockGetAndSet(), new StockSuite(), new OtherCommands(), new Publish(), new RateLimiterScript(),
-        new LatencyAtRest(), new LatencyUnderLoad(), new LatencyDuringSave(),
+        new LatencyAtRest(), new LatencyUnderLoad(), new LatencyDuringSave(), new TrackingCost(),
         new StringMemory(), new CollectionMemory(), new MemoryDuringSave(), new MemoryAtLimit(), new HitRate(),
         new SaveAndLoad(), new Fsync(),
         new AofAndReplica(), new ReplicaApply(), new ReplicaBuffers(), new FullSync(),
