@@ -67,11 +67,7 @@ internal static class FieldExpiry
     {
         // The record may come from a read, and Edit would count this as a use of the key.
         key.Database.Snapshot?.BeforeChange(hash.Record, key.Hash);
-        // Every follower must hear of it, whatever the running script chose for its own effects.
-        Audience chosen = keyspace.Effects.Audience;
-        keyspace.Effects.Audience = Audience.Everyone;
-        keyspace.Effects.Add(key.DatabaseIndex, "HDEL"u8).Add(key.Name).Add(name);
-        keyspace.Effects.Audience = chosen;
+        keyspace.Effects.AddForEveryone(key.DatabaseIndex, "HDEL"u8).Add(key.Name).Add(name);
         hash.Value.Remove(key.Allocator, name);
         keyspace.Statistics.ExpiredFields++;
     }

@@ -75,6 +75,16 @@ internal sealed class Effects(SegmentPool segments)
         return new Builder(this, CommandCount).Add(name);
     }
 
+    /// <summary>Starts a command of the server's own, which every follower must hear whatever the running script chose for its effects.</summary>
+    public Builder AddForEveryone(int databaseIndex, ReadOnlySpan<byte> name)
+    {
+        Audience chosen = Audience;
+        Audience = Audience.Everyone;
+        Builder command = Add(databaseIndex, name);
+        Audience = chosen;
+        return command;
+    }
+
     private bool TryStartCommand()
     {
         if (Audience == Audience.Nobody) return false;

@@ -87,6 +87,9 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         Effects.Reset(record: Server.Journal is not null);
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public (ulong Hash, int Shard) Locate(ReadOnlySpan<byte> name) => (KeyHash.Of(name), Server.Shards.IndexOf(name));
+
     public Key KeyOf(ReadOnlySpan<byte> name, int databaseIndex) => KeyOf(name, KeyHash.Of(name), Server.Shards.IndexOf(name), databaseIndex);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -249,11 +252,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         Database database = key.Database;
         bool isTakenOver = database.Snapshot?.TryTakeOver(record, key.Hash) == true;
         database.Remove(record, key.Hash);
-        // Every follower must hear of it, whatever the running script chose for its own effects.
-        Audience chosen = Effects.Audience;
-        Effects.Audience = Audience.Everyone;
-        Effects.Add(key.DatabaseIndex, lazily ? "UNLINK"u8 : "DEL"u8).Add(key.Name);
-        Effects.Audience = chosen;
+        Effects.AddForEveryone(key.DatabaseIndex, lazily ? "UNLINK"u8 : "DEL"u8).Add(key.Name);
         Announce(key, cause);
         // Last, because the key's name may be a span of this very record.
         if (!isTakenOver) Server.LazyFreer.Free(record, key.Allocator, lazily);

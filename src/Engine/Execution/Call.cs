@@ -45,9 +45,13 @@ internal ref struct Call(Command command, Arguments arguments, Client client, Re
 
     /// <summary>The argument at <paramref name="index"/> as a key of the client's database.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public readonly Key Key(int index) => index == KnownKey.Index
-        ? Keyspace.KeyOf(Args[index], KnownKey.Hash, KnownKey.Shard, Client.DatabaseIndex)
-        : KeyNamed(Args[index]);
+    public readonly Key Key(int index)
+    {
+        // The key is built in one place, since copying one from either of two stalls the core.
+        ReadOnlySpan<byte> name = Args[index];
+        (ulong hash, int shard) = index == KnownKey.Index ? (KnownKey.Hash, KnownKey.Shard) : Keyspace.Locate(name);
+        return Keyspace.KeyOf(name, hash, shard, Client.DatabaseIndex);
+    }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
     public readonly Key KeyNamed(ReadOnlySpan<byte> name) => Keyspace.KeyOf(name, Client.DatabaseIndex);
