@@ -35,6 +35,7 @@ internal sealed class MemoryAtLimit() : Scenario("maxmemory", "Memory at maxmemo
             server.Client.Pipeline(batch);
             peak = Math.Max(peak, server.Process.MemoryBytes);
         }
+        server.Client.Call("CONFIG", "SET", "maxmemory", "0");
         server.ExpectKeys(keys - server.Client.InfoNumber("stats", "evicted_keys"));
         return [(PeakShare, (double)(peak - idle) / limit), (Metric.Memory with { Name = "Peak memory" }, Metric.Megabytes(peak))];
     }

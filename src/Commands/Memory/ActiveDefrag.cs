@@ -7,7 +7,7 @@ namespace Threaded.Commands.Memory;
 /// <summary>Decides when slabs are compacted and how fast, and runs a <see cref="ShardCompaction"/> on one shard after another.</summary>
 internal sealed class ActiveDefrag(ServerContext server, DefragSettings settings, MemorySettings limits) : IComponent, IResettableStatistics, IDisposable
 {
-    private const int PeriodMs = 100;
+    private const int PeriodMs = 100, UrgentPeriodMs = 20;
 
     private static readonly long SliceTicks = Stopwatch.Frequency / 5000;
 
@@ -37,6 +37,8 @@ internal sealed class ActiveDefrag(ServerContext server, DefragSettings settings
 
     private long WasteBytes => _heap.ActiveBytes - _heap.UsedBytes;
 
+    private bool OutgrowsLimit => limits.LimitBytes.Value is > 0 and var limit && _heap.ActiveBytes > limit;
+
     public void Start() => _thread = new PeriodicThread("defrag", RunCycle);
 
     public void Stop() => _thread?.Dispose();
@@ -47,28 +49,29 @@ internal sealed class ActiveDefrag(ServerContext server, DefragSettings settings
 
     private int RunCycle()
     {
+        int periodMs = OutgrowsLimit ? UrgentPeriodMs : PeriodMs;
         long waste = WasteBytes;
         double wastePercent = 100.0 * waste / Math.Max(1, _heap.UsedBytes);
         if (_current is null)
         {
             _lastingWaste = Math.Min(_lastingWaste, waste);
-            if (!settings.IsEnabled.Value || waste < settings.IgnoredBytes.Value || wastePercent < settings.LowerPercent.Value) return PeriodMs;
-            if (waste < _lastingWaste + _lastingWaste / 4) return PeriodMs;
+            if (!settings.IsEnabled.Value || waste < settings.IgnoredBytes.Value || wastePercent < settings.LowerPercent.Value) return periodMs;
+            if (waste < _lastingWaste + _lastingWaste / 4) return periodMs;
             (_passStartedTicks, _wasteAtStart) = (Stopwatch.GetTimestamp(), waste);
             _current = new ShardCompaction(server.Shards.All[0]);
         }
 
         // The pace never falls within a pass, or its success would slow it down.
         int percent = CpuPercent = Math.Max(CpuPercent, PaceFor(wastePercent));
-        long deadline = Stopwatch.GetTimestamp() + Stopwatch.Frequency * PeriodMs / 1000 * percent / 100;
+        long deadline = Stopwatch.GetTimestamp() + Stopwatch.Frequency * periodMs / 1000 * percent / 100;
         while (_current is { } compaction && Stopwatch.GetTimestamp() < deadline) RunSlice(compaction);
-        return Math.Max(1, PeriodMs * (100 - percent) / 100);
+        return Math.Max(1, periodMs * (100 - percent) / 100);
     }
 
     private int PaceFor(double wastePercent)
     {
         int least = settings.LeastCpuPercent.Value, most = Math.Max(least, settings.MostCpuPercent.Value), lower = settings.LowerPercent.Value;
-        if (limits.LimitBytes.Value is > 0 and var limit && _heap.ActiveBytes > limit) return most;
+        if (OutgrowsLimit) return most;
         return (int)double.Lerp(least, most, Math.Clamp((wastePercent - lower) / Math.Max(1, settings.UpperPercent.Value - lower), 0, 1));
     }
 
