@@ -1,6 +1,5 @@
 using System.Buffers;
 using DotNetty.Buffers;
-using DotNetty.Transport.Channels;
 using Threaded.Protocol;
 
 namespace Threaded.Io.Portable;
@@ -13,7 +12,7 @@ internal sealed class DotNettyTransport : ITransport
 {
     private const int MaxBytesPerWrite = 16 * Segment.Capacity;
 
-    private readonly SingleThreadEventLoop _eventLoop = new("dotnetty");
+    private readonly StoppableEventLoop _eventLoop = new();
     private readonly HandOver _handOver = new();
     private readonly HashSet<Connection> _connections = [];
 
@@ -62,7 +61,7 @@ internal sealed class DotNettyTransport : ITransport
     public void Dispose()
     {
         foreach (Connection connection in _connections.ToArray()) connection.Close();
-        _eventLoop.ShutdownGracefullyAsync(TimeSpan.Zero, TimeSpan.FromSeconds(5)).Wait();
+        _eventLoop.Stop();
     }
 
     private void Report(ChannelEvent happened)
