@@ -14,13 +14,17 @@ internal sealed class Fsync() : Scenario("fsync", "Durable writes")
         long keys = trial.Bench.Keys;
         LoadSpec setAndWait = LoadSpec.Command(keys, $"SET {LoadSpec.Key} {LoadSpec.Value} ; WAITAOF 1 0 0");
         RunningServer server = trial.Start(new ServerSetup { Durability = Durability.Always });
-        trial.WarmUp(server, LoadSpec.Set(keys));
-        trial.Measure("SET, always", server, LoadSpec.Set(keys));
-        trial.Measure("SET and WAITAOF, always", server, setAndWait);
+        WarmUpAndMeasure(trial, "SET, always", server, LoadSpec.Set(keys));
+        WarmUpAndMeasure(trial, "SET and WAITAOF, always", server, setAndWait);
 
         trial.StopAll();
         server = trial.Start(new ServerSetup { Durability = Durability.EverySecond });
-        trial.WarmUp(server, LoadSpec.Set(keys));
-        trial.Measure("SET and WAITAOF, everysec", server, setAndWait with { Seconds = 2 * trial.Bench.Seconds });
+        WarmUpAndMeasure(trial, "SET and WAITAOF, everysec", server, setAndWait with { Seconds = 2 * trial.Bench.Seconds });
     }
+
+    private static void WarmUpAndMeasure(Trial trial, string row, RunningServer server, LoadSpec load) => trial.Attempt(row, () =>
+    {
+        trial.WarmUp(server, load);
+        trial.Measure(row, server, load);
+    });
 }
