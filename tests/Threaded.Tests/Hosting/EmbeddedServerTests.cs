@@ -126,7 +126,8 @@ public sealed class EmbeddedServerTests
     public void The_package_depends_on_all_that_its_assemblies_do()
     {
         static HashSet<string> PackagesOf(IEnumerable<string> projects) =>
-            [.. projects.SelectMany(project => XDocument.Load(project).Descendants("PackageReference")).Select(package => package.Attribute("Include")!.Value)];
+            [.. projects.SelectMany(project => XDocument.Load(project).Descendants("PackageReference"))
+                .Where(package => package.Attribute("ExcludeAssets")?.Value != "all").Select(package => package.Attribute("Include")!.Value)];
         static IEnumerable<string> Closure(string project) => XDocument.Load(project).Descendants("ProjectReference")
             .Where(reference => reference.Parent!.Attribute("Condition") is null)
             .SelectMany(reference => Closure(Path.Combine(Path.GetDirectoryName(project)!, reference.Attribute("Include")!.Value)))

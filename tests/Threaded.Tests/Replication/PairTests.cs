@@ -201,6 +201,8 @@ public sealed class PairTests : IDisposable
         _primary.AwaitOnlineReplicas(1);
         _primary.Expect($"FAILOVER TO 127.0.0.1 {_replicaServer.Port} => +OK");
         long total = await answered;
+        // A write that comes after the primary has stepped down is refused at once, before the replica has taken over.
+        Eventually.Equal("no-failover", () => _primary.Info("master_failover_state"));
 
         _replica.Expect($"INCR n => :{total + 1}\nWAIT 1 0 => :1");
         _primary.Expect($"GET n => {total + 1}");
