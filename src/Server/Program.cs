@@ -19,6 +19,8 @@ internal static class Program
 
     private static int Main(string[] arguments)
     {
+        // A script's background jobs inherit an ignored SIGINT, and the runtime would then never report it. Redis obeys it regardless.
+        if (!OperatingSystem.IsWindows()) Posix.SetSignalAction(Posix.Interrupt, Posix.DefaultAction);
         switch (arguments)
         {
             case ["-v" or "--version", ..]:

@@ -5,6 +5,9 @@ namespace Threaded.Server.Habits;
 /// <summary>The C library's calls about a process that .NET has no form of. None exists on Windows.</summary>
 internal static partial class Posix
 {
+    public const int Interrupt = 2;
+    public const nint DefaultAction = 0;
+
     public static int OpenFilesResource => OperatingSystem.IsLinux() ? 7 : 8;
 
     public static int StopSignal => OperatingSystem.IsLinux() ? 19 : 17;
@@ -14,6 +17,9 @@ internal static partial class Posix
 
     [LibraryImport("libc", EntryPoint = "setrlimit")]
     public static partial int SetLimit(int resource, in ResourceLimit limit);
+
+    [LibraryImport("libc", EntryPoint = "signal")]
+    public static partial nint SetSignalAction(int signal, nint action);
 
     [LibraryImport("libc", EntryPoint = "setsid")]
     public static partial int StartSession();

@@ -23,6 +23,14 @@ public sealed class ExecutableTests
     }
 
     [Fact]
+    public void An_interrupt_ends_a_server_that_inherited_it_as_ignored()
+    {
+        using var server = ServerProcess.ThreadedIgnoring("INT");
+        server.Signal("INT");
+        Assert.Equal(0, server.WaitForExit());
+    }
+
+    [Fact]
     public void SHUTDOWN_ends_the_server_without_a_reply()
     {
         using ServerProcess server = ServerProcess.Threaded();

@@ -13,13 +13,13 @@ internal sealed class ServerProcess : IDisposable
     private readonly TempDirectory _directory = new();
     private readonly StringBuilder _output = new();
 
-    private ServerProcess(string program, string[] arguments)
+    private ServerProcess(string program, string[] arguments, params string[] launcherArguments)
     {
         Port = ValueOf(arguments, "--port") is { } port ? int.Parse(port) : FreePort();
         Directory = ValueOf(arguments, "--dir") ?? _directory.Path;
         string[] file = [.. arguments.Take(1).Where(first => !first.StartsWith('-'))];
         string[] defaults = ["--bind", "127.0.0.1", "--port", $"{Port}", "--dir", Directory, "--save", "", "--enable-debug-command", "yes"];
-        Process = Process.Start(new ProcessStartInfo(program, [.. file, .. defaults, .. arguments.Skip(file.Length)])
+        Process = Process.Start(new ProcessStartInfo(program, [.. launcherArguments, .. file, .. defaults, .. arguments.Skip(file.Length)])
         {
             RedirectStandardOutput = true,
             RedirectStandardError = true,
@@ -52,6 +52,10 @@ internal sealed class ServerProcess : IDisposable
     public static ServerProcess Redis(params string[] arguments) => new ServerProcess("redis-server", arguments).WhenReady();
 
     public static ServerProcess Threaded(params string[] arguments) => new ServerProcess(ThreadedProgram, arguments).WhenReady();
+
+    /// <summary>As a shell script starts its background jobs.</summary>
+    public static ServerProcess ThreadedIgnoring(string signal) =>
+        new ServerProcess("sh", [], "-c", $"trap '' {signal}; exec \"$0\" \"$@\"", ThreadedProgram).WhenReady();
 
     /// <summary>
     /// A port that nothing listens on. It is below the range that the kernel hands out by itself, so no other test's
