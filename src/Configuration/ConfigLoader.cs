@@ -80,11 +80,9 @@ internal sealed class ConfigLoader(SettingRegistry settings)
         if (++_includeDepth > MaxIncludeDepth) throw new SettingException($"includes are nested more than {MaxIncludeDepth} deep; does a file include itself?");
         // As in Redis, a relative path starts from the `dir` that is in force at that line.
         string path = settings.Find("dir") is { } directory ? Path.Combine(directory.Text, pattern) : pattern;
-        if (Path.GetFileName(path).AsSpan().ContainsAny('*', '?'))
+        if (PathPattern.HasWildcards(pattern) && !File.Exists(path))
         {
-            string folder = Path.GetDirectoryName(path)!;
-            string[] matches = Directory.Exists(folder) ? Directory.GetFiles(folder, Path.GetFileName(path)) : [];
-            foreach (string match in matches.Order(StringComparer.Ordinal)) LoadFile(match);
+            foreach (string match in PathPattern.Expand(path).Where(File.Exists)) LoadFile(match);
         }
         else
         {

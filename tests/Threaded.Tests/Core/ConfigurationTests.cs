@@ -18,7 +18,7 @@ public sealed class ConfigurationTests : IDisposable
     public void A_file_may_have_quotes_units_includes_aliases_any_case_and_any_line_ends(string encoding, string lineEnd)
     {
         string included = _files.Write("extra-1.conf", "hz 25\nlist-max-ziplist-size 7\n");
-        string[] lines = ["  # comment", "", "HZ 15", $"include \"{included.Replace("-1", "-*")}\"", "\tProto-Max-Bulk-Len 2MB", "requirepass \"a b\\x21é\"", "maxclients 77"];
+        string[] lines = ["  # comment", "", "HZ 15", $"include \"{included.Replace("extra-1", "extra-*")}\"", "\tProto-Max-Bulk-Len 2MB", "requirepass \"a b\\x21é\"", "maxclients 77"];
         File.WriteAllText(_files.PathOf("t.conf"), string.Join(lineEnd, lines), Encoding.GetEncoding(encoding));
 
         using var server = new TestServer(_files.PathOf("t.conf"), "--maxclients", "88");
@@ -29,6 +29,21 @@ public sealed class ConfigurationTests : IDisposable
             CONFIG GET hz proto-max-bulk-len => [hz, 25, proto-max-bulk-len, 2097152]
             CONFIG GET list-max-listpack-size maxclients => [list-max-listpack-size, 7, maxclients, 88]
             """);
+    }
+
+    [Theory]
+    [InlineData("*/x.conf", 30)]
+    [InlineData("[a]/?.conf", 20)]
+    [InlineData("*/none.conf", 10)]
+    public void An_include_may_have_wildcards_in_any_part_of_its_path(string pattern, int hz)
+    {
+        foreach (string folder in (string[])["a", "b"]) Directory.CreateDirectory(_files.PathOf(folder));
+        _files.Write("a/x.conf", "hz 20");
+        _files.Write("b/x.conf", "hz 30");
+
+        using var server = new TestServer(_files.Write("t.conf", $"include {_files.PathOf(pattern)}"));
+        using RespClient client = server.Connect();
+        client.Expect($"CONFIG GET hz => [hz, {hz}]");
     }
 
     [Theory]
