@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using static Threaded.Engine.Table.CommandFlags;
 
 namespace Threaded.Commands.Administration;
@@ -12,7 +13,13 @@ internal sealed class DebugCommands(ActiveExpiry expiry)
     public static void Sleep(ref Call call)
     {
         if (!call.TryDouble(2, out double seconds)) return;
-        call.Server.Services.Get<Shutdown>().Decided.Wait((int)Math.Clamp(Math.Ceiling(seconds * 1000), 0, int.MaxValue));
+        Task shutdown = call.Server.Services.Get<Shutdown>().Decided;
+        long started = Stopwatch.GetTimestamp();
+        // One wait goes by a coarse clock, and can end a few milliseconds early.
+        for (double leftMs = seconds * 1000; leftMs > 0 && !shutdown.IsCompleted; leftMs = seconds * 1000 - Stopwatch.GetElapsedTime(started).TotalMilliseconds)
+        {
+            shutdown.Wait((int)Math.Min(Math.Ceiling(leftMs), int.MaxValue));
+        }
         call.Reply.Ok();
     }
 

@@ -28,6 +28,15 @@ public sealed class LatencyTests
     }
 
     [Fact]
+    public void DebugSleepNeverEndsEarly()
+    {
+        using var server = new TestServer("--slowlog-log-slower-than", "10000");
+        using RespClient client = server.Connect();
+        for (int sleeps = 0; sleeps < 30; sleeps++) client.Expect("DEBUG SLEEP 0.01 => +OK");
+        Assert.Equal(30, client.Call("SLOWLOG", "GET", -1).Items.Count(entry => entry[3][0].Text == "DEBUG"));
+    }
+
+    [Fact]
     public void TheMonitorKeepsTheWorstOfEachSecond()
     {
         using var test = new ObservedServer("--slowlog-log-slower-than", "-1");
