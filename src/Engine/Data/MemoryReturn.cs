@@ -21,7 +21,7 @@ internal sealed class MemoryReturn(ServerContext server) : IPeriodicTask
         }
         if (Stopwatch.GetElapsedTime(_lastSweep) < SweepInterval) return;
         _lastSweep = Stopwatch.GetTimestamp();
-        server.Heap.ReleaseIdlePages();
+        server.Heap.ReleaseIdlePages(sparesHugePages: true);
     }
 
     private void ReclaimSlice(Shard shard) => TurnAction.Post(server, ShardSet.Of(shard.Index), _ =>

@@ -8,6 +8,9 @@ internal sealed unsafe class Chunk
     // A freed page goes back to the system only after it has stayed free for a whole sweep.
     private const byte Released = 0, Idle = 1, JustFreed = 2, InUse = 3;
 
+    // One hole splits a whole huge page, which slows every look-up in it.
+    private const int FewestPagesWorthSplitting = Pages / 16;
+
     private readonly byte[] _states = new byte[Pages];
     private bool _hugePages;
 
@@ -47,11 +50,13 @@ internal sealed unsafe class Chunk
     }
 
     /// <summary>Releases the pages that were already free at the last sweep, and returns how many.</summary>
-    public int Sweep()
+    /// <param name="sparesHugePages">Keeps a few free pages rather than split a huge page for them.</param>
+    public int Sweep(bool sparesHugePages)
     {
         Span<byte> states = _states;
         int released = 0;
-        for (int first; (first = states.IndexOf(Idle)) >= 0;)
+        bool keepsIdle = sparesHugePages && _hugePages && states.Count(Idle) < FewestPagesWorthSplitting;
+        for (int first; !keepsIdle && (first = states.IndexOf(Idle)) >= 0;)
         {
             int length = states[first..].IndexOfAnyExcept(Idle) is >= 0 and var end ? end : Pages - first;
             // Otherwise the kernel would fill the hole again to rebuild a huge page.

@@ -121,7 +121,8 @@ internal sealed unsafe class PageHeap : IDisposable
     }
 
     /// <summary>Returns to the system the pages that have been free since the previous call. Locks one chunk's worth at a time.</summary>
-    public long ReleaseIdlePages()
+    /// <param name="sparesHugePages">Keeps up to a sixteenth of a chunk rather than split its huge pages.</param>
+    public long ReleaseIdlePages(bool sparesHugePages = false)
     {
         long pages = 0;
         for (int index = 0; ; index++)
@@ -129,7 +130,7 @@ internal sealed unsafe class PageHeap : IDisposable
             lock (_lock)
             {
                 if (index >= _chunks.Count) return pages * PageBytes;
-                pages += _chunks[index].Sweep();
+                pages += _chunks[index].Sweep(sparesHugePages);
             }
         }
     }

@@ -92,6 +92,21 @@ public sealed unsafe class AllocatorTests : HeapTest
         Assert.False(new Span<byte>(Allocator.AllocateZeroed(500_000), 500_000).ContainsAnyExcept((byte)0));
     }
 
+    [Theory]
+    [InlineData(Chunk.Pages / 16 - 1, false)]
+    [InlineData(Chunk.Pages / 16, true)]
+    public void A_huge_page_is_split_only_for_enough_free_pages_or_on_demand(int pages, bool isWorthSplitting)
+    {
+        // The first chunk has no huge pages.
+        for (int page = 1; page < Chunk.Pages; page++) Heap.TakeRun(1);
+        Heap.GiveRun(Heap.TakeRun(pages));
+        long freed = (long)pages * PageHeap.PageBytes;
+
+        Assert.Equal(0, Heap.ReleaseIdlePages(sparesHugePages: true));
+        Assert.Equal(isWorthSplitting ? freed : 0, Heap.ReleaseIdlePages(sparesHugePages: true));
+        Assert.Equal(isWorthSplitting ? 0 : freed, Heap.ReleaseIdlePages());
+    }
+
     private static int RandomSize(Random random) => random.Next(1000) switch
     {
         0 => random.Next(PageHeap.LargestRunBytes - 2, PageHeap.LargestRunBytes + 3) * random.Next(1, 6),
