@@ -7,8 +7,6 @@ namespace Threaded.Protocol;
 internal sealed class RespWriter(SegmentPool pool)
 {
     private const int MaxHeaderLength = 1 + IntegerText.MaxLength + 2;
-    private const int LongestShortBulk = 99, ShortBulkOverhead = 7;
-    private const ushort LineEnd = '\r' | '\n' << 8;
 
     public ByteChain Output { get; } = new(pool);
 
@@ -56,22 +54,9 @@ internal sealed class RespWriter(SegmentPool pool)
     [MethodImpl(MethodImplOptions.NoInlining)]
     public void Bulk(ReadOnlySpan<byte> value)
     {
-        uint length = (uint)value.Length;
-        if (length > LongestShortBulk)
-        {
-            LongBulk(value);
-            return;
-        }
-        ref byte room = ref MemoryMarshal.GetReference(Output.GetSpan((int)length + ShortBulkOverhead));
-        int header = length < 10 ? 4 : 5;
-        (uint tens, uint ones) = Math.DivRem(length, 10);
-        room = (byte)'$';
-        Unsafe.Add(ref room, 1) = (byte)('0' + tens);
-        Unsafe.Add(ref room, header - 3) = (byte)('0' + ones);
-        Unsafe.WriteUnaligned(ref Unsafe.Add(ref room, header - 2), LineEnd);
-        Unsafe.WriteUnaligned(ref Unsafe.Add(ref room, header + (int)length), LineEnd);
-        Output.Advance(header + (int)length + 2);
-        value.CopyTo(MemoryMarshal.CreateSpan(ref Unsafe.Add(ref room, header), (int)length));
+        ByteChain output = Output;
+        if (value.Length > ShortBulk.LongestValue) LongBulk(value);
+        else output.Advance(ShortBulk.Write(value, ref MemoryMarshal.GetReference(output.GetSpan(value.Length + ShortBulk.OverheadBytes))));
     }
 
     public void Bulk(string value) => Bulk(ByteText.Encode(value));

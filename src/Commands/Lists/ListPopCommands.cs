@@ -107,7 +107,7 @@ internal sealed class ListPopCommands(ListSettings settings)
         {
             call.Reply.Array(taken = Math.Min(count.Value, list.Count));
             if (taken == 0) return;
-            ListReadCommands.WriteElements(call.Reply, list.From(end, taken));
+            list.From(end, taken).WriteTo(call.Reply);
         }
         list.RemoveFromEnd(key.Allocator, settings.Limits, end, taken);
         call.Keyspace.Changed(key, end.Popped(), taken);

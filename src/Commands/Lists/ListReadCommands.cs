@@ -26,7 +26,7 @@ internal static class ListReadCommands
         if (!call.TryRead(call.Key(1), out Stored<ListValue> list) || (list.Exists && !call.TryInteger(2, out index))) return;
         (long first, long count) = ListIndexes.Single(index, list.Count);
         if (count == 0) call.Reply.Null();
-        else WriteElements(call.Reply, list.Value.Range(first, count));
+        else list.Value.Range(first, count).WriteTo(call.Reply);
     }
 
     [Command("LRANGE", Arity = 4, Flags = ReadOnly, Since = "1.0.0", Syntax = "key start stop", Summary = "Reads a range of a list.")]
@@ -36,7 +36,7 @@ internal static class ListReadCommands
         if (!call.TryInteger(2, out long start) || !call.TryInteger(3, out long stop) || !call.TryRead(call.Key(1), out Stored<ListValue> list)) return;
         (long first, long count) = ListIndexes.Range(start, stop, list.Count);
         call.Reply.Array(count);
-        if (count > 0) WriteElements(call.Reply, list.Value.Range(first, count));
+        if (count > 0) list.Value.Range(first, count).WriteTo(call.Reply);
     }
 
     [Command("LPOS", Arity = -3, Flags = ReadOnly, Since = "6.0.6", Syntax = "key element [RANK rank] [COUNT num-matches] [MAXLEN len]",
@@ -53,11 +53,6 @@ internal static class ListReadCommands
         }
         ByteChain.Position start = call.Reply.BeginAggregate();
         call.Reply.EndArray(start, WriteIndexes(call.Reply, list, Element.Parse(call.Args[2]), search, count));
-    }
-
-    public static void WriteElements(RespWriter reply, ListEnumerator elements)
-    {
-        foreach (Element element in elements) element.WriteTo(reply);
     }
 
     private static bool TryReadSearch(ref Call call, out Search search)

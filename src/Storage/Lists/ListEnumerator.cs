@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using Threaded.Protocol;
 using Threaded.Storage.Packed;
 
 namespace Threaded.Storage.Lists;
@@ -49,6 +50,25 @@ internal unsafe ref struct ListEnumerator
         Current = _entries.Read(_offset);
         _offset = _backwards ? _entries.Previous(_offset) : _entries.Next(_offset);
         return true;
+    }
+
+    /// <summary>Writes the remaining elements as bulk strings, and disposes of the enumerator.</summary>
+    public void WriteTo(RespWriter reply)
+    {
+        try
+        {
+            while (MoveNext())
+            {
+                Current.WriteTo(reply);
+                if (_backwards || _remaining == 0 || _offset == Listpack.None || Current.IsInteger) continue;
+                (int entries, _offset) = _entries.WriteSomeTo(reply.Output, _offset, _remaining);
+                _remaining -= entries;
+            }
+        }
+        finally
+        {
+            Dispose();
+        }
     }
 
     public void Dispose()

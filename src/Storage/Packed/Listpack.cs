@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Threaded.Protocol;
 using Threaded.Storage.Memory;
 
 namespace Threaded.Storage.Packed;
@@ -121,6 +122,14 @@ internal unsafe struct Listpack
             for (int i = 0; i < skip && *entry != ListpackEntry.Terminator; i++) entry += ListpackEntry.SizeAt(ref *entry);
         }
         return None;
+    }
+
+    /// <summary>Writes some of the next <paramref name="count"/> entries, or none, faster than one at a time. Returns how many, and the entry after them.</summary>
+    public readonly (int Entries, int Next) WriteSomeTo(ByteChain reply, int offset, long count)
+    {
+        (int entries, int read, int written) = ListpackEntry.WriteShortTexts(ref _bytes[offset], count, reply.GetSpan(1));
+        reply.Advance(written);
+        return (entries, EntryOrNone(offset + read));
     }
 
     public readonly Enumerator GetEnumerator() => new(this);

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using Threaded.Protocol;
 
 namespace Threaded.Storage.Packed;
 
@@ -71,6 +72,23 @@ internal static class ListpackEntry
         int tag = entry;
         if (tag < ShortText) return new Element(tag);
         return tag < Integer13 ? new Element(ref Unsafe.Add(ref entry, 1), tag - ShortText) : ReadWide(ref entry);
+    }
+
+    /// <summary>
+    /// Writes up to <paramref name="count"/> entries as bulk strings, for as long as they are short texts that fit in <paramref name="room"/>.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public static (int Entries, int BytesRead, int BytesWritten) WriteShortTexts(ref byte first, long count, Span<byte> room)
+    {
+        int entries = 0, read = 0, written = 0;
+        for (; entries < count; entries++)
+        {
+            int length = Unsafe.Add(ref first, read) - ShortText;
+            if ((uint)length > LongestShortText || length + ShortBulk.OverheadBytes > room.Length - written) break;
+            written += ShortBulk.Write(MemoryMarshal.CreateReadOnlySpan(ref Unsafe.Add(ref first, read + 1), length), ref room[written]);
+            read += length + 2;
+        }
+        return (entries, read, written);
     }
 
     public static void Write(ref byte entry, Element element)

@@ -154,6 +154,31 @@ public sealed class ListCommandTests : CollectionCommandTest
         OBJECT ENCODING k => listpack
         """);
 
+    [Theory]
+    [InlineData(1, -2, 0)]
+    [InlineData(2, -5, 0)]
+    [InlineData(3, 7, 1)]
+    public void Long_replies_hold_every_element_whatever_its_size_and_place(int seed, int nodeSize, int compressDepth)
+    {
+        var random = new Random(seed);
+        string[] elements = [.. Enumerable.Range(0, 4000).Select(_ => random.Next(30) switch
+        {
+            0 => $"{random.NextInt64() >> random.Next(64)}",
+            1 => random.GetString("abcdefgh", random.Next(60, 200)),
+            _ => random.GetString("abcdefgh\r\n", random.Next(64)),
+        })];
+        Client.Expect($"CONFIG SET list-max-listpack-size {nodeSize} list-compress-depth {compressDepth} => +OK");
+        Client.Call(["RPUSH", "k", .. elements]);
+
+        for (int round = 0; round < 20; round++)
+        {
+            int first = random.Next(elements.Length), last = random.Next(first, elements.Length);
+            Assert.Equal(elements[first..(last + 1)], Client.Call("LRANGE", "k", first, last).Texts);
+        }
+        Assert.Equal(elements[..1500], Client.Call("LPOP", "k", 1500).Texts);
+        Assert.Equal(elements[1500..].Reverse(), Client.Call("RPOP", "k", 5000).Texts);
+    }
+
     private RespClient Blocked(int expectedWaiters, string command)
     {
         RespClient waiter = Server.Connect();
