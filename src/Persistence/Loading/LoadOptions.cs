@@ -38,9 +38,6 @@ internal sealed class LoadResult
     /// <summary>The size of the RDB data, with its end mark and checksum.</summary>
     public long Length { get; set; }
 
-    /// <summary>What was read beyond the end of the RDB data. A stream that can seek is put back there instead, and this is empty.</summary>
-    public byte[] Unread { get; set; } = [];
-
     public List<AuxField> AuxFields { get; } = [];
 
     public List<byte[]> Functions { get; } = [];

@@ -77,8 +77,8 @@ internal sealed class RdbLoader(ServerContext server, RdbSettings settings, Enco
         pool.Finish(result);
 
         state.LoadedBytes = loadedBefore + (result.Length = reader.Offset);
+        // The AOF goes on after its preamble. A stream that cannot seek holds nothing but the snapshot.
         if (source.CanSeek) source.Position -= reader.Unread.Length;
-        else result.Unread = reader.Unread.ToArray();
         return result;
     }
 
