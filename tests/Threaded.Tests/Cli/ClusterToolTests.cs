@@ -101,7 +101,7 @@ public sealed class ClusterToolTests : IDisposable
     private void Start(int count)
     {
         for (int index = 0; index < count; index++)
-            _nodes.Add(ServerProcess.Redis("--cluster-enabled", "yes", "--cluster-port", $"{ServerProcess.FreePort()}", "--requirepass", "secret", "--masterauth", "secret"));
+            _nodes.Add(ServerProcess.Redis("--cluster-enabled", "yes", "--cluster-port", $"{Ports.Next()}", "--requirepass", "secret", "--masterauth", "secret"));
     }
 
     private void CreateAndFill(int spare)

@@ -134,7 +134,7 @@ public sealed class CommandLineTests : IDisposable
         using var identity = new TestCertificate();
         using ECDsa privateKey = identity.Certificate.GetECDsaPrivateKey()!;
         string certificate = directory.Write("cert.pem", identity.Certificate.ExportCertificatePem()), key = directory.Write("key.pem", privateKey.ExportPkcs8PrivateKeyPem());
-        int port = ServerProcess.FreePort();
+        int port = Ports.Next();
         using var secure = ServerProcess.Redis("--tls-port", $"{port}", "--tls-cert-file", certificate, "--tls-key-file", key, "--tls-ca-cert-file", certificate);
 
         Assert.Equal("PONG\n", CliRun.Against(port, $"--tls --cacert {certificate} --cert {certificate} --key {key} ping").Succeeded());

@@ -111,7 +111,7 @@ public sealed class BusTests
     {
         using TestAuthority authority = new(), stranger = new();
         using var cluster = new TestCluster("");
-        int[] tlsPorts = [.. Enumerable.Range(0, 4).Select(_ => ServerProcess.FreePort())];
+        int[] tlsPorts = [.. Enumerable.Range(0, 4).Select(_ => Ports.Next())];
         string[] Tls(int index, TestAuthority issuer)
         {
             TestAuthority.Identity identity = issuer.Issue($"node{index}");

@@ -35,9 +35,9 @@ internal sealed class Node : IDisposable
         Id = Client.Run("CLUSTER MYID");
     }
 
-    public int Port { get; } = ServerProcess.FreePort();
+    public int Port { get; } = Ports.Next();
 
-    public int BusPort { get; } = ServerProcess.FreePort();
+    public int BusPort { get; } = Ports.Next();
 
     public string Id { get; }
 

@@ -89,7 +89,7 @@ public sealed class NodesFileTests : IDisposable
     public void A_vote_is_sent_only_once_it_is_saved()
     {
         var disk = new FaultyFileSystem(_directory.Path);
-        int busPort = ServerProcess.FreePort();
+        int busPort = Ports.Next();
         using var voter = new TestServer(new ServerOptions
         {
             Arguments = [.. Arguments(), "--cluster-port", $"{busPort}"],
@@ -128,7 +128,7 @@ public sealed class NodesFileTests : IDisposable
         Assert.EndsWith(" connected 3300\n", client.Run("CLUSTER NODES"));
     }
 
-    private string[] Arguments() => ["--dir", _directory.Path, "--cluster-enabled", "yes", "--cluster-port", $"{ServerProcess.FreePort()}"];
+    private string[] Arguments() => ["--dir", _directory.Path, "--cluster-enabled", "yes", "--cluster-port", $"{Ports.Next()}"];
 
     private TestServer Start(FileSystem? disk = null) =>
         new(new ServerOptions { Arguments = Arguments(), ReplaceServices = services => services.Add(disk ?? new FileSystem()) });

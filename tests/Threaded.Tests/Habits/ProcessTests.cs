@@ -10,7 +10,7 @@ namespace Threaded.Tests.Habits;
 public sealed class ProcessTests : IDisposable
 {
     private readonly TempDirectory _files = new();
-    private readonly int _port = ServerProcess.FreePort();
+    private readonly int _port = Ports.Next();
 
     private string[] Local => ["--bind", "127.0.0.1", "--port", $"{_port}", "--dir", _files.Path, "--save", "", "--pidfile", "t.pid", "--enable-debug-command", "yes"];
 

@@ -93,7 +93,7 @@ public sealed class EmbeddedServerTests
     [Fact]
     public void SHUTDOWN_stops_the_server_and_not_the_process()
     {
-        using var server = EmbeddedServer.Start("--port", $"{ServerProcess.FreePort()}");
+        using var server = EmbeddedServer.Start("--port", $"{Ports.Next()}");
         using var client = new RespClient(server.Port);
         client.Send("SHUTDOWN");
         Eventually.True(() => server.Stopped.IsCompleted, "the server to stop");

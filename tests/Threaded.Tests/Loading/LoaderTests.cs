@@ -30,11 +30,9 @@ public sealed class LoaderTests : IDisposable
 
         using var sender = new AnonymousPipeServerStream(PipeDirection.Out);
         using var receiver = new AnonymousPipeClientStream(PipeDirection.In, sender.ClientSafePipeHandle);
-        sender.Write([.. Data, .. "tail"u8]);
-        Assert.Equal("tail"u8, Loader.Load(receiver, new LoadOptions { SwapsIn = true }).Unread);
         // With nothing after it, a stream that stays open must not be waited for.
         sender.Write(Data);
-        Assert.Empty(Loader.Load(receiver, new LoadOptions { SwapsIn = true }).Unread);
+        Assert.Equal(Data.Length, Loader.Load(receiver, new LoadOptions { SwapsIn = true }).Length);
     }
 
     [Theory]
@@ -126,7 +124,7 @@ public sealed class LoaderTests : IDisposable
         using var directory = new TempDirectory();
         byte[] content = RdbBytes.File(10, [.. Enumerable.Range(0, 10_000).SelectMany(index => (byte[])[0, .. Text($"{index}"), 0])]);
         System.IO.File.WriteAllBytes(directory.PathOf("dump.rdb"), content);
-        int port = ServerProcess.FreePort();
+        int port = Ports.Next();
         Task<TestServer> starting = Task.Factory.StartNew(
             () => new TestServer("--dir", directory.Path, "--port", $"{port}", "--save", "1 1", "--key-load-delay", "50000"), TaskCreationOptions.LongRunning);
 

@@ -57,7 +57,7 @@ public sealed class ModuleCommandTests : IDisposable
     public void In_a_cluster_a_command_is_routed_by_the_keys_that_it_declares()
     {
         using var other = new Node(Node.OfThreaded);
-        using var server = new ModuleServer([new TallyModule()], "--cluster-enabled", "yes", "--port", $"{ServerProcess.FreePort()}", "--cluster-port", $"{ServerProcess.FreePort()}");
+        using var server = new ModuleServer([new TallyModule()], "--cluster-enabled", "yes", "--port", $"{Ports.Next()}", "--cluster-port", $"{Ports.Next()}");
         RespClient client = server.Client;
         other.Client.Expect("CLUSTER ADDSLOTSRANGE 8192 16383 => +OK");
         client.Expect($"CLUSTER ADDSLOTSRANGE 0 8191 => +OK\nCLUSTER MEET 127.0.0.1 {other.Port} {other.BusPort} => +OK");

@@ -9,7 +9,7 @@ namespace Threaded.Tests.Monitoring;
 
 public sealed class MetricsTests : IDisposable
 {
-    private readonly int _metricsPort = ServerProcess.FreePort();
+    private readonly int _metricsPort = Ports.Next();
     private readonly TestServer _server;
     private readonly RespClient _client;
     private readonly HttpClient _http = new(new SocketsHttpHandler { UseProxy = false });
@@ -83,7 +83,7 @@ public sealed class MetricsTests : IDisposable
     [Fact]
     public async Task TheRedisExporterScrapesWithoutError()
     {
-        int port = ServerProcess.FreePort();
+        int port = Ports.Next();
         string[] arguments = ["-redis.addr", $"redis://127.0.0.1:{_server.Port}", "-web.listen-address", $"127.0.0.1:{port}", "-check-keys", "db0=a*", "-export-client-list"];
         using Process exporter = Process.Start(new ProcessStartInfo("prometheus-redis-exporter", arguments) { RedirectStandardError = true })!;
         Task<string> log = exporter.StandardError.ReadToEndAsync();

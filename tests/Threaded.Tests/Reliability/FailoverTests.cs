@@ -138,7 +138,7 @@ public sealed class FailoverTests(ITestOutputHelper output) : IDisposable
 
         public Node() => Link = new CuttableLink(Port);
 
-        public int Port { get; } = ServerProcess.FreePort();
+        public int Port { get; } = Ports.Next();
 
         /// <summary>How its replicas reach it.</summary>
         public CuttableLink Link { get; }

@@ -6,15 +6,15 @@ namespace Threaded.Tests.Replication;
 public sealed class SecureLinkTests : IDisposable
 {
     private readonly TestAuthority _authority = new();
-    private readonly int _primaryPort = ServerProcess.FreePort();
-    private readonly int _replicaPort = ServerProcess.FreePort();
+    private readonly int _primaryPort = Ports.Next();
+    private readonly int _replicaPort = Ports.Next();
 
     public void Dispose() => _authority.Dispose();
 
     [Fact]
     public void A_chain_with_Redis_in_it_runs_over_TLS_as_a_restricted_user()
     {
-        int lastPort = ServerProcess.FreePort();
+        int lastPort = Ports.Next();
         string[] account = ["--user", "follower", "on", ">secret", "+psync", "+replconf", "+ping", "--masteruser", "follower", "--masterauth", "secret"];
         using TestServer firstServer = Peers.Start([.. Tls(_authority, _primaryPort), .. account]), lastServer = Peers.Start([.. Tls(_authority, lastPort), .. account]);
         using ServerProcess middleServer = Peers.StartRedis([.. Tls(_authority, _replicaPort), .. account]);

@@ -98,7 +98,7 @@ public sealed class SentinelTests : IDisposable
 
     private int StartSentinel(int primaryPort)
     {
-        int port = ServerProcess.FreePort();
+        int port = Ports.Next();
         string file = _directory.Write("sentinel.conf", $"""
             bind 127.0.0.1
             port {port}

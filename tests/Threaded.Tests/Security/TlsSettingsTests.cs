@@ -14,7 +14,7 @@ public sealed class TlsSettingsTests : IDisposable
     private const string ServerPurpose = "1.3.6.1.5.5.7.3.1", ClientPurpose = "1.3.6.1.5.5.7.3.2";
 
     private readonly TestAuthority _authority = new();
-    private readonly int _port = ServerProcess.FreePort();
+    private readonly int _port = Ports.Next();
 
     public void Dispose() => _authority.Dispose();
 
@@ -141,7 +141,7 @@ public sealed class TlsSettingsTests : IDisposable
     [MemberData(nameof(LoopFixture.Backends), MemberType = typeof(LoopFixture))]
     public void Replication_runs_over_TLS_from_Redis_and_on_to_Redis(string backend)
     {
-        int middlePort = ServerProcess.FreePort();
+        int middlePort = Ports.Next();
         using ServerProcess primary = ServerProcess.Redis([.. Listening(_authority.Issue("primary")), "--repl-diskless-sync-delay", "0"]);
         using RespClient writer = primary.Connect();
         string large = new('x', 300_000);

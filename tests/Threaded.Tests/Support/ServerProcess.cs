@@ -8,14 +8,12 @@ namespace Threaded.Tests.Support;
 /// <summary>A server in a process of its own, on a free loopback port: the real redis-server, or threaded-server to be killed or signalled.</summary>
 internal sealed class ServerProcess : IDisposable
 {
-    private static int _portsHandedOut;
-
     private readonly TempDirectory _directory = new();
     private readonly StringBuilder _output = new();
 
     private ServerProcess(string program, string[] arguments, params string[] launcherArguments)
     {
-        Port = ValueOf(arguments, "--port") is { } port ? int.Parse(port) : FreePort();
+        Port = ValueOf(arguments, "--port") is { } port ? int.Parse(port) : Ports.Next();
         Directory = ValueOf(arguments, "--dir") ?? _directory.Path;
         string[] file = [.. arguments.Take(1).Where(first => !first.StartsWith('-'))];
         string[] defaults = ["--bind", "127.0.0.1", "--port", $"{Port}", "--dir", Directory, "--save", "", "--enable-debug-command", "yes"];
@@ -56,28 +54,6 @@ internal sealed class ServerProcess : IDisposable
     /// <summary>As a shell script starts its background jobs.</summary>
     public static ServerProcess ThreadedIgnoring(string signal) =>
         new ServerProcess("sh", [], "-c", $"trap '' {signal}; exec \"$0\" \"$@\"", ThreadedProgram).WhenReady();
-
-    /// <summary>
-    /// A port that nothing listens on. It is below the range that the kernel hands out by itself, so no other test's
-    /// connection can take it before it is used.
-    /// </summary>
-    public static int FreePort()
-    {
-        while (true)
-        {
-            int port = 11_000 + (Environment.ProcessId % 53 * 200 + Interlocked.Increment(ref _portsHandedOut)) % 11_000;
-            using var probe = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
-            try
-            {
-                probe.Bind(new IPEndPoint(IPAddress.Loopback, port));
-                return port;
-            }
-            catch (SocketException)
-            {
-                // In use: try the next.
-            }
-        }
-    }
 
     public RespClient Connect() => new(Port);
 
