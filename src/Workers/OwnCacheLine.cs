@@ -8,26 +8,22 @@ namespace Threaded.Workers;
 /// A value of up to 64 bytes that several threads write. It lies in one cache line, so it moves between cores in one step, and has
 /// no neighbour there. Padding a field cannot ensure the first, since the collector aligns objects to eight bytes only.
 /// </summary>
-internal readonly struct OwnCacheLine<T> where T : unmanaged
+internal readonly unsafe struct OwnCacheLine<T> where T : unmanaged
 {
     // Many processors fetch lines in pairs.
     private const int PairBytes = 128;
 
     private readonly byte[] _memory = GC.AllocateArray<byte>(2 * PairBytes, pinned: true);
-    private readonly nint _start;
+    private readonly T* _value;
 
-    public OwnCacheLine() => _start = -Marshal.UnsafeAddrOfPinnedArrayElement(_memory, 0) & (PairBytes - 1);
+    public OwnCacheLine() => _value = (T*)((Marshal.UnsafeAddrOfPinnedArrayElement(_memory, 0) + PairBytes - 1) & -PairBytes);
 
-    public ref T Value
-    {
-        [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        get => ref Unsafe.As<byte, T>(ref Unsafe.Add(ref MemoryMarshal.GetArrayDataReference(_memory), _start));
-    }
+    public ref T Value => ref *_value;
 
     /// <summary>Starts fetching the line. .NET exposes no such instruction on Arm, where this does nothing.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public unsafe void Prefetch()
+    public void Prefetch()
     {
-        if (Sse.IsSupported) Sse.Prefetch0(Unsafe.AsPointer(ref Value));
+        if (Sse.IsSupported) Sse.Prefetch0(_value);
     }
 }

@@ -90,7 +90,11 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     [MethodImpl(MethodImplOptions.NoInlining)]
     public (ulong Hash, int Shard) Locate(ReadOnlySpan<byte> name) => (KeyHash.Of(name), Server.Shards.IndexOf(name));
 
-    public Key KeyOf(ReadOnlySpan<byte> name, int databaseIndex) => KeyOf(name, KeyHash.Of(name), Server.Shards.IndexOf(name), databaseIndex);
+    public Key KeyOf(ReadOnlySpan<byte> name, int databaseIndex)
+    {
+        (ulong hash, int shard) = Locate(name);
+        return KeyOf(name, hash, shard, databaseIndex);
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Key KeyOf(ReadOnlySpan<byte> name, ulong hash, int shard, int databaseIndex)
