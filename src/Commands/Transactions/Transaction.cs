@@ -1,5 +1,3 @@
-using System.Diagnostics;
-
 namespace Threaded.Commands.Transactions;
 
 /// <summary>One client's MULTI and WATCH state. Between MULTI and EXEC it is the client's last gate, which queues what arrives.</summary>
@@ -92,7 +90,7 @@ internal sealed class Transaction(ServerContext server, Client client, WatchedKe
     private void RunQueued(ref Call exec)
     {
         int errorsBefore = exec.Reply.ErrorCount;
-        long clock = Stopwatch.GetTimestamp();
+        Instant clock = Instant.Now;
         exec.PropagatesItself = true;
         exec.Reply.Array(_queue.Count);
         for (int index = 0; index < _queue.Count; index++)

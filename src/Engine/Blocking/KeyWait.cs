@@ -1,5 +1,3 @@
-using System.Diagnostics;
-
 namespace Threaded.Engine.Blocking;
 
 /// <summary>What a blocking command waits for.</summary>
@@ -57,7 +55,7 @@ internal sealed class KeyWait(Client client, Command command, ArgumentList argum
             Client? waker = keyspace.Client;
             keyspace.Client = Client;
             var call = new Call(Command, Arguments.View, Client, Reply, keyspace, CallOrigin.Unblocked);
-            if (Gates.Check(ref call) == Verdict.Pass) Invocation.RunGuarded(ref call, Stopwatch.GetTimestamp());
+            if (Gates.Check(ref call) == Verdict.Pass) Invocation.RunGuarded(ref call, Instant.Now);
             keyspace.CommitEffects();
             keyspace.Client = waker;
             if (call.IsSuspended) return;

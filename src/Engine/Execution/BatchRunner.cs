@@ -49,7 +49,8 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         Batch batch = Batch!;
         keyspace.Job = this;
         keyspace.Client = client;
-        long clock = client.LastActiveTicks = Stopwatch.GetTimestamp();
+        client.LastActiveTicks = Stopwatch.GetTimestamp();
+        Instant clock = Instant.Now;
 
         // An admitted command may hold turns already, so it has to go on whatever else is true.
         while (_isAdmitted || (NextRequest < batch.Count && !client.IsClosing && client.Reply.Output.Length < ReplyBytesPerRun))
@@ -68,7 +69,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             }
             else
             {
-                long clockCopy = clock;
+                Instant clockCopy = clock;
                 if (RunAnyRequest(thread, ref request, ref clockCopy) == Step.InMailbox) return;
                 clock = clockCopy;
             }
@@ -113,7 +114,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
 
     // Not inlined, like the other rare paths, or the compiler would spill the short way's registers for their sake.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private Step RunAnyRequest(CommandThread thread, ref Request request, ref long clock)
+    private Step RunAnyRequest(CommandThread thread, ref Request request, ref Instant clock)
     {
         Keyspace keyspace = thread.Keyspace;
         Client client = Client;
@@ -141,13 +142,13 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
 
     /// <summary>Returns the time at which it ended, since evicting is no part of the command's duration.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private long MakeRoom(Keyspace keyspace)
+    private Instant MakeRoom(Keyspace keyspace)
     {
         _waitsToEvict = _memory.IsFallingBehind(_memory.Enforce(keyspace));
-        return Stopwatch.GetTimestamp();
+        return Instant.Now;
     }
 
-    private Step RunInFull(CommandThread thread, ref Call call, in Request request, ref long clock)
+    private Step RunInFull(CommandThread thread, ref Call call, in Request request, ref Instant clock)
     {
         Client client = Client;
         ShardActors actors = Server.Actors;
@@ -223,7 +224,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private long Execute(ref Call call, long clock)
+    private Instant Execute(ref Call call, Instant clock)
     {
         call.Keyspace.Begin();
         clock = Invocation.RunGuarded(ref call, clock);

@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace Threaded.Engine.Execution;
@@ -8,7 +7,7 @@ internal static class Invocation
 {
     /// <summary>Runs an admitted command whose turns are held, and returns the time at which it ended.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public static long Run(ref Call call, long startedTicks)
+    public static Instant Run(ref Call call, Instant started)
     {
         ThreadStatistics statistics = call.Keyspace.Statistics;
         long changesBefore = statistics.Changes;
@@ -18,28 +17,29 @@ internal static class Invocation
         call.Command.Handler(ref call);
 
         if (statistics.Changes != changesBefore && !call.PropagatesItself && call.Keyspace.Effects.IsRecording) RecordAsSent(ref call);
-        long endedTicks = Stopwatch.GetTimestamp();
+        Instant ended = Instant.Now;
+        long ticks = ended.TicksSince(started);
         // A suspended command is counted once, when it ends.
-        if (!call.IsSuspended) statistics.Of(call.Command).Record(endedTicks - startedTicks, failed: call.Reply.ErrorCount != errorsBefore);
-        if (endedTicks - startedTicks >= call.Server.Latency.SlowCommandTicks) call.Server.Latency.OnSlowCommand?.Invoke(ref call, endedTicks - startedTicks);
-        foreach (ICommandObserver observer in call.Server.CommandObservers.Items) observer.OnExecuted(ref call, endedTicks - startedTicks);
-        return endedTicks;
+        if (!call.IsSuspended) statistics.Of(call.Command).Record(ticks, failed: call.Reply.ErrorCount != errorsBefore);
+        if (ticks >= call.Server.Latency.SlowCommandTicks) call.Server.Latency.OnSlowCommand?.Invoke(ref call, ticks);
+        foreach (ICommandObserver observer in call.Server.CommandObservers.Items) observer.OnExecuted(ref call, ticks);
+        return ended;
     }
 
-    /// <summary>Like <see cref="Run(ref Call, long)"/>, but a handler's exception becomes an error reply and a log entry.</summary>
-    public static long RunGuarded(ref Call call, long startedTicks)
+    /// <summary>Like <see cref="Run"/>, but a handler's exception becomes an error reply and a log entry.</summary>
+    public static Instant RunGuarded(ref Call call, Instant started)
     {
         long replyLength = call.Reply.Output.Length, changesBefore = call.Keyspace.Statistics.Changes;
         int effectsBefore = call.Keyspace.Effects.CommandCount;
         try
         {
-            return Run(ref call, startedTicks);
+            return Run(ref call, started);
         }
         catch (Exception failure)
         {
             if (failure is OutOfMemoryException) StopIfHalfDone(ref call, changesBefore, effectsBefore, failure);
             ReportFailure(ref call, replyLength, failure);
-            return Stopwatch.GetTimestamp();
+            return Instant.Now;
         }
     }
 

@@ -11,6 +11,7 @@ internal sealed class ServerContext
 
     public ServerContext(Services services, CoreSettings settings, ServerLog log, TimeProvider clock, MemorySettings memory, LatencyMonitor latency)
     {
+        Instant.Prepare();
         Services = services;
         Settings = settings;
         Log = log;

@@ -65,6 +65,9 @@ internal static unsafe partial class Libc
     [LibraryImport(Library, EntryPoint = "mmap", SetLastError = true)]
     public static partial byte* Map(void* address, nuint length, int protection, int flags, int descriptor, long offset);
 
+    [LibraryImport(Library, EntryPoint = "mprotect")]
+    public static partial int Protect(void* address, nuint length, int protection);
+
     [LibraryImport(Library, EntryPoint = "munmap")]
     public static partial int Unmap(void* address, nuint length);
 

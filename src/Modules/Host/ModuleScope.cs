@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using Threaded.Scripting;
 using Threaded.Scripting.Execution;
 
@@ -108,7 +107,7 @@ internal sealed class ModuleScope(LoadedModule module)
             return ModuleReply.Error(refusal);
         }
         if (command.Has(CommandFlags.Write | CommandFlags.MayReplicate)) PropagateChangesUsedBy(ref call);
-        Invocation.RunGuarded(ref call, Stopwatch.GetTimestamp());
+        Invocation.RunGuarded(ref call, Instant.Now);
         ByteChain output = _commandReply.Output;
         return ModuleReply.Parse(output.Head!.Length == output.Length ? output.Head.Unread : output.ToArray());
     }

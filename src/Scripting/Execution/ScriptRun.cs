@@ -20,7 +20,7 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     private readonly RespWriter _commandReply = new(new SegmentPool(maxIdleSegments: 2));
     private ArgumentList _words = new();
     private long _startedTicks;
-    private long _nextPollTicks;
+    private Instant _lastPoll;
     private int _state;
     private bool _isBusy;
 
@@ -64,7 +64,7 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
         (Client, Keyspace, Reply, Kind, Name) = (call.Client, call.Keyspace, call.Reply, kind, name);
         (_state, SeesResp3, IsPollDue, Audience) = (Clean, false, false, Audience.Everyone);
         _startedTicks = Stopwatch.GetTimestamp();
-        _nextPollTicks = _startedTicks + PollTicks;
+        _lastPoll = Instant.Now;
         Rules.Start(flags, call.Command.Has(CommandFlags.ReadOnly), keys);
         for (int i = 0; kind == ScriptKind.Function && i < call.Args.Count; i++) Invocation.Add(call.Args[i]);
     }
@@ -129,10 +129,10 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     public string? Poll()
     {
         IsPollDue = false;
-        long now = Stopwatch.GetTimestamp();
-        if (now >= _nextPollTicks)
+        Instant now = Instant.Now;
+        if (now.TicksSince(_lastPoll) >= PollTicks)
         {
-            _nextPollTicks = now + PollTicks;
+            _lastPoll = now;
             if (!_isBusy && settings.BusyThresholdMs.Value is > 0 and var threshold && ElapsedMs >= threshold)
             {
                 _isBusy = true;
@@ -161,7 +161,7 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     private void Execute(ref Call call)
     {
         Keyspace.Effects.Audience = Audience;
-        IsPollDue = Engine.Execution.Invocation.RunGuarded(ref call, Stopwatch.GetTimestamp()) >= _nextPollTicks;
+        IsPollDue = Engine.Execution.Invocation.RunGuarded(ref call, Instant.Now).TicksSince(_lastPoll) >= PollTicks;
         Keyspace.Effects.Audience = Audience.Everyone;
     }
 
