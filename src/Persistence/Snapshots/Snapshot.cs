@@ -15,6 +15,7 @@ internal sealed class Snapshot : IDisposable
     private readonly List<Record> _scratch = [];
     private readonly ByteChain _taken;
     private readonly KeyDelay _delay;
+    private readonly CoreSharing _core;
     private readonly Lock _ending = new();
     private volatile Exception? _failure;
     private bool _isDisposed;
@@ -25,6 +26,7 @@ internal sealed class Snapshot : IDisposable
     {
         _server = keyspace.Server;
         _delay = new KeyDelay(settings.KeySaveDelayMicroseconds.Value, _aborted.Token, isLifted: () => settings.KeySaveDelayMicroseconds.Value == 0);
+        _core = new CoreSharing(_server.Statistics);
         Output = new SnapshotOutput(keyspace, request, settings);
         _taken = Output.NewWriter().Output;
         foreach ((Shard shard, int index) in Output.Parts) _captures.Enqueue(new DatabaseCapture(this, shard, index));
@@ -105,6 +107,7 @@ internal sealed class Snapshot : IDisposable
         Output.Write(capture.DatabaseIndex, _taken);
         Backlog.Remove(backlogBytes);
         Count(keys);
+        _core.Offer();
     }
 
     private void WriteLarge(BackgroundKeyspace access, LargeValue large)
