@@ -17,6 +17,9 @@ internal readonly record struct RequestLimits(long MaxBulkBytes, bool Unauthenti
     public const int MaxLineBytes = 64 * 1024;
     public const int UnauthenticatedMaxArguments = 10;
     public const int UnauthenticatedMaxBulkBytes = 16 * 1024;
+
+    /// <summary>No <see cref="ShortRequest"/> can break them.</summary>
+    public bool AllowShortRequests => !Unauthenticated && MaxBulkBytes >= ShortRequest.LongestArgument;
 }
 
 /// <summary>
@@ -46,7 +49,7 @@ internal struct RequestParser
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ParseStatus Parse(Span<byte> buffer, ref int position, SliceList arguments, RequestLimits limits)
     {
-        bool mayBeShort = _uncheckedArguments == 0 && !limits.Unauthenticated && limits.MaxBulkBytes >= ShortRequest.LongestArgument;
+        bool mayBeShort = _uncheckedArguments == 0 && limits.AllowShortRequests;
         return mayBeShort && ShortRequest.TryParse(buffer, ref position, arguments) ? ParseStatus.Complete : ParseAny(buffer, ref position, arguments, limits);
     }
 

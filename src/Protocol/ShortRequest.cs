@@ -20,15 +20,22 @@ internal static class ShortRequest
         int count = ReadLength(buffer, ref at, (byte)'*');
         // The list must not grow for arguments that are only declared.
         if (count <= 0 || count > (buffer.Length - at) / LongestLineBytes) return false;
-        foreach (ref Slice argument in arguments.GetRoom(count))
+        if (!TryReadArguments(buffer, ref at, arguments.GetRoom(count))) return false;
+        arguments.Count += count;
+        position = at;
+        return true;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static bool TryReadArguments(ReadOnlySpan<byte> buffer, ref int at, Span<Slice> arguments)
+    {
+        foreach (ref Slice argument in arguments)
         {
             int length = ReadLength(buffer, ref at, (byte)'$');
             if (length < 0 || length + 2 > buffer.Length - at) return false;
             argument = new Slice(at, length);
             at += length + 2;
         }
-        arguments.Count += count;
-        position = at;
         return true;
     }
 

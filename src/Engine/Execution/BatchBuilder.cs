@@ -24,7 +24,7 @@ internal sealed class BatchBuilder(ServerContext server)
         int maxRequests = limits.Unauthenticated ? 1 : Batch.MaxRequests;
         while (batch.Count < maxRequests)
         {
-            int firstArgument = batch.Slices.Count;
+            int firstArgument = batch.Slices.Count, start = position;
             ParseStatus status = parser.Parse(received, ref position, batch.Slices, limits);
             if (status != ParseStatus.Complete)
             {
@@ -33,29 +33,40 @@ internal sealed class BatchBuilder(ServerContext server)
             }
             if (batch.Slices.Count == firstArgument) continue;
             ref Request request = ref batch.Add(firstArgument, position);
-            Route(batch, ref request, client.DatabaseIndex);
-            request.KeysSoFar = batch.Prefetches.Count;
+            Command? command = _commands.Find(batch.ArgumentsOf(request));
+            Route(batch, ref request, command, client.DatabaseIndex);
+            if (position == end || !limits.AllowShortRequests || command is not { Parent: null }) continue;
+            var head = new RequestHead(received, start, batch.Slices.Range(firstArgument, request.ArgumentCount));
+            position = AddRepeats(batch, head, command, received, position, client.DatabaseIndex);
         }
         batch.Prefetches.LoadBuckets();
         return position;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Route(Batch batch, ref Request request, int databaseIndex)
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private int AddRepeats(Batch batch, in RequestHead head, Command command, ReadOnlySpan<byte> received, int position, int databaseIndex)
     {
-        Arguments arguments = batch.ArgumentsOf(request);
-        Command? command = _commands.Find(arguments);
+        SliceList slices = batch.Slices;
+        for (int first = slices.Count; batch.Count < Batch.MaxRequests && head.TryParse(received, ref position, slices); first = slices.Count)
+        {
+            Route(batch, ref batch.Add(first, position), command, databaseIndex);
+        }
+        return position;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Route(Batch batch, ref Request request, Command? command, int databaseIndex)
+    {
         // Batches are reused and pipelines repeat themselves, so this mostly saves the write barrier.
         if (request.Command != command) request.Command = command;
         request.NeedsOneShard = false;
-        if (command is null || !command.Accepts(arguments.Count)) return;
-        if (command.SoleKeyIndex == 0 || command.Router is not null || command.Gate is not null)
+        if (command is not null && command.Accepts(request.ArgumentCount))
         {
-            RouteAnyKeys(batch, ref request, command, databaseIndex);
-            return;
+            request.NeedsOneShard = command.SoleKeyIndex != 0 && command.Router is null && command.Gate is null;
+            if (request.NeedsOneShard) request.FirstKey = RouteKey(batch, batch.ArgumentsOf(request), command.SoleKeyIndex, databaseIndex);
+            else RouteAnyKeys(batch, ref request, command, databaseIndex);
         }
-        request.FirstKey = RouteKey(batch, arguments, command.SoleKeyIndex, databaseIndex);
-        request.NeedsOneShard = true;
+        request.KeysSoFar = batch.Prefetches.Count;
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]

@@ -26,6 +26,25 @@ public sealed class WireTests
         Assert.Equal("_", client.ReadLine());
     }
 
+    [Fact]
+    public void Pipelined_requests_that_start_alike_each_run_as_sent()
+    {
+        using var server = new TestServer();
+        using RespClient client = server.Connect();
+        string[] exchanges =
+        [
+            "SET a 1 => +OK", "SET bb 22 => +OK", "SET a 3 GET => 1", "GET a => 3", "GET bb => 22", "get a => 3", "DEL bb => :1", "GET bb => nil",
+            "MGET a bb => [3, nil]", "MGET bb a => [nil, 3]", "OBJECT REFCOUNT a => :1", "OBJECT ENCODING a => int", "ACL WHOAMI => default",
+            "ACL USERS => [default]", "GET a b => -ERR wrong number of arguments for 'get' command", "GET c d => -ERR wrong number of arguments for 'get' command",
+            "MULTI => +OK", "INCR a => +QUEUED", "INCR a => +QUEUED", "EXEC => [:4, :5]", "ECHO long-enough => long-enough",
+        ];
+        string[][] parts = [.. exchanges.Select(exchange => exchange.Split(" => "))];
+
+        Reply[] replies = client.Pipeline(parts.Select(part => part[0].Split(' ').ToArray<object>()));
+
+        Assert.Equal(parts.Select(part => part[1]), replies.Select(reply => reply.ToString()));
+    }
+
     [Theory]
     [InlineData("*x\r\n", "invalid multibulk length")]
     [InlineData("*3000000000\r\n", "invalid multibulk length")]

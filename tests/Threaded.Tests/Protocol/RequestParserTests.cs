@@ -74,6 +74,39 @@ public sealed class RequestParserTests
         Assert.Equal((0, 0, capacity), (position, slices.Count, slices.Capacity));
     }
 
+    [Fact]
+    public void A_request_read_by_the_head_of_an_earlier_one_is_what_the_parser_reads()
+    {
+        var random = new Random(3);
+        int repeats = 0;
+        for (int round = 0; round < 5000; round++)
+        {
+            string name = random.GetString("ab*", random.Next(1, 11));
+            var stream = new StringBuilder();
+            for (int i = 0; i < 2; i++) stream.Append($"*3\r\n${name.Length}\r\n{name}\r\n").Append(Bulk(random)).Append(Bulk(random));
+            if (random.Next(2) == 0) stream[random.Next(stream.Length)] = "*$-0129\r\n\"x"[random.Next(11)];
+            byte[] buffer = Encoding.Latin1.GetBytes(stream.ToString())[..^(random.Next(3) * random.Next(12))];
+            SliceList first = new(), byHead = new(), byParser = new();
+            int position = 0;
+            if (new RequestParser().Parse(buffer, ref position, first, Limits) != ParseStatus.Complete || first.Count == 0) continue;
+
+            int afterHead = position;
+            if (!new RequestHead(buffer, 0, first.Range(0, first.Count)).TryParse(buffer, ref afterHead, byHead))
+            {
+                Assert.Equal((position, 0), (afterHead, byHead.Count));
+                continue;
+            }
+            repeats++;
+            Assert.Equal(ParseStatus.Complete, new RequestParser().Parse(buffer, ref position, byParser, Limits));
+            Assert.Equal(position, afterHead);
+            Assert.Equal(byParser.Range(0, byParser.Count), byHead.Range(0, byHead.Count));
+            Assert.Equal(new Arguments(buffer, first.Range(0, 1))[0], new Arguments(buffer, byHead.Range(0, 1))[0]);
+        }
+        Assert.InRange(repeats, 500, 4000);
+
+        static string Bulk(Random random) => random.GetString("a*$1\r\n", random.Next(120)) is var word ? $"${word.Length}\r\n{word}\r\n" : "";
+    }
+
     private static string AppendRequest(Random random, StringBuilder stream)
     {
         bool inline = random.Next(4) == 0;
