@@ -108,7 +108,8 @@ public sealed class ProcessTests : IDisposable
         client.Expect("CONFIG SET oom-score-adj no => +OK");
         Assert.Equal(inherited, Score());
 
-        string CpusOf(string thread) => Tool.Run("sh", "-c", $"grep -lx 'Name:.{thread}' /proc/{server.Process.Id}/task/*/status | xargs -r grep Cpus_allowed_list").Output;
+        // Silently, since the runtime's own threads come and go meanwhile.
+        string CpusOf(string thread) => Tool.Run("sh", "-c", $"grep -slx 'Name:.{thread}' /proc/{server.Process.Id}/task/*/status | xargs -r grep Cpus_allowed_list").Output;
         Assert.Equal($"Cpus_allowed_list:\t{cpu}\n", CpusOf("io-1"));
         client.Run("BGSAVE");
         Eventually.Equal($"Cpus_allowed_list:\t{cpu}\n", () => CpusOf("bio-snapshot"));
