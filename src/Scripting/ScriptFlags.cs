@@ -16,12 +16,18 @@ internal enum ScriptFlags
 
     /// <summary>It has no shebang, so nothing is known in advance and each command is judged as it comes.</summary>
     Unstated = 1 << 6,
+
+    /// <summary>The engine has proved that it touches only the keys that it is given, and keeps no state between runs.</summary>
+    Proven = 1 << 7,
 }
 
 internal static class ScriptFlagNames
 {
     private static readonly (ScriptFlags Flag, string Name)[] Named =
-        [.. Enum.GetValues<ScriptFlags>().Where(flag => flag is not (ScriptFlags.None or ScriptFlags.Unstated)).Select(flag => (flag, Declare.NameOf(flag)))];
+        [.. Enum.GetValues<ScriptFlags>().Where(flag => flag is not (ScriptFlags.None or ScriptFlags.Unstated or ScriptFlags.Proven)).Select(flag => (flag, Declare.NameOf(flag)))];
+
+    /// <summary>Whether the turns of its declared keys are all that it needs, so that it may run beside other scripts.</summary>
+    public static bool KeepsToItsKeys(this ScriptFlags flags) => (flags & (ScriptFlags.DeclaredKeysOnly | ScriptFlags.Proven)) != 0;
 
     /// <summary><see cref="ScriptFlags.None"/> if there is no such flag.</summary>
     public static ScriptFlags Parse(string name, StringComparison comparison) => Array.Find(Named, named => named.Name.Equals(name, comparison)).Flag;

@@ -5,6 +5,8 @@ namespace Threaded.Commands.Introspection;
 /// <summary>Writes a command's declaration in the forms of COMMAND INFO and COMMAND DOCS.</summary>
 internal static class CommandDescription
 {
+    private const CommandFlags UnlistedFlags = CommandFlags.AllShards | CommandFlags.Report | CommandFlags.UndeclaredKeys | CommandFlags.MayReplicate;
+
     public static IEnumerable<string> NamesOf(AclCategories categories) => Members(categories).Select(category => category.ToString().ToLowerInvariant());
 
     public static IEnumerable<string> NamesOf(KeyFlags flags) => Members(flags).Select(flag => flag <= KeyFlags.RM ? flag.ToString() : SnakeCase(flag));
@@ -62,7 +64,7 @@ internal static class CommandDescription
 
     private static string SnakeCase(Enum member) => JsonNamingPolicy.SnakeCaseLower.ConvertName(member.ToString());
 
-    private static IEnumerable<string> NamesOf(CommandFlags flags) => Members(flags & ~(CommandFlags.AllShards | CommandFlags.MayReplicate)).Select(flag => flag switch
+    private static IEnumerable<string> NamesOf(CommandFlags flags) => Members(flags & ~UnlistedFlags).Select(flag => flag switch
     {
         CommandFlags.Blocks => "blocking",
         CommandFlags.ReadOnly or CommandFlags.DenyOom or CommandFlags.PubSub or CommandFlags.NoScript => flag.ToString().ToLowerInvariant(),

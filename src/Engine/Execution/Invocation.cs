@@ -59,7 +59,7 @@ internal static class Invocation
     public static void AddShards(ref Call call, ref ShardSet shards)
     {
         Command command = call.Command;
-        if (command.Has(CommandFlags.AllShards))
+        if (command.Has(CommandFlags.AllShards | CommandFlags.Report))
         {
             shards = call.Server.Actors.All;
             return;

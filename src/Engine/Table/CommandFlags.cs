@@ -27,6 +27,15 @@ internal enum CommandFlags
 
     /// <summary>It takes every turn: it sees or changes the whole keyspace, or state that all commands read.</summary>
     AllShards = 1 << 19,
+
+    /// <summary>
+    /// It describes the server without stopping anyone. It runs beside other commands but never beside a job that has the whole
+    /// server, so whatever changes only under every turn stands still. Inside a transaction or script it takes every turn.
+    /// </summary>
+    Report = 1 << 20,
+
+    /// <summary>It may use keys that it does not declare, and takes their turns as it meets them. Only one such command runs at a time.</summary>
+    UndeclaredKeys = 1 << 21,
 }
 
 /// <summary>What a command does with a key: Redis's key-spec flags.</summary>

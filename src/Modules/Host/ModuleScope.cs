@@ -122,7 +122,7 @@ internal sealed class ModuleScope(LoadedModule module)
     {
         ShardSet further = default;
         call.Command.Router?.Invoke(ref call, ref further);
-        return call.Command.Has(CommandFlags.AllShards) || !further.IsEmpty;
+        return call.Command.Has(CommandFlags.AllShards | CommandFlags.Report) || !further.IsEmpty;
     }
 
     private Key KeyOf(ReadOnlySpan<byte> name)

@@ -82,7 +82,7 @@ internal sealed class ScriptRules(ServerContext server)
     {
         ShardSet further = default;
         call.Command.Router?.Invoke(ref call, ref further);
-        if (call.Command.Has(CommandFlags.AllShards) || !further.IsEmpty)
+        if (call.Command.Has(CommandFlags.AllShards | CommandFlags.Report) || !further.IsEmpty)
         {
             return $"ERR Command '{call.Command.Name}' reaches beyond the declared keys, which a declared-keys-only script may not do";
         }

@@ -42,7 +42,7 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     public ScriptRules Rules { get; } = new(server);
 
     /// <summary>No other script is running, because this one holds every turn.</summary>
-    public bool IsExclusive => !Rules.Flags.HasFlag(ScriptFlags.DeclaredKeysOnly);
+    public bool IsExclusive => !Rules.Flags.KeepsToItsKeys();
 
     public long MaxMemoryBytes => settings.MaxMemoryBytes.Value;
 
