@@ -14,6 +14,7 @@ internal sealed class FedServer : IDisposable
     private readonly DirectoryInfo _directory = Directory.CreateTempSubdirectory("threaded-in-process");
     private readonly RunningServer _server;
     private readonly IoThread[] _threads;
+    private readonly List<Subscriber> _subscribers = [];
 
     /// <param name="settings">More flags, as for <c>threaded-server</c>.</param>
     public FedServer(Cores cores, int[] coreOfThread, IEnumerable<string> settings)
@@ -31,8 +32,7 @@ internal sealed class FedServer : IDisposable
         for (int index = 0; index < Connections; index++)
         {
             IoThread home = _threads[index % threads];
-            // The socket is never connected: a client only has to have one.
-            home.Loop.Post(() => _ = new NetworkSession(Context, home, home.Loop.Attach(new Socket(SocketType.Stream, ProtocolType.Tcp))));
+            home.Loop.Post(() => Connect(home));
         }
     }
 
@@ -59,10 +59,41 @@ internal sealed class FedServer : IDisposable
         return done.Task;
     }
 
+    /// <summary>Sends each of the workload's pipelines once, and waits for the right replies.</summary>
+    public void Send(Workload workload) => Feed(0, workload, workload.Pipelines, long.MaxValue).GetAwaiter().GetResult();
+
+    /// <summary>Opens one more connection, on each thread in turn, which sends <paramref name="request"/> and then only listens.</summary>
+    public void AddSubscriber(string request, string confirmations, string message)
+    {
+        var subscriber = new Subscriber(confirmations, message);
+        IoThread home = _threads[_subscribers.Count % Threads];
+        _subscribers.Add(subscriber);
+        home.Loop.Post(() => MemoryTransport.Subscribe(Connect(home), request, subscriber));
+    }
+
+    /// <summary>Waits until every subscription is confirmed, and the subscribers together have had exactly this many messages.</summary>
+    public void AwaitMessages(long count)
+    {
+        long Received() => _subscribers.Sum(subscriber => subscriber.Messages);
+        InvalidDataException? Failure() => _threads.Select(thread => ((MemoryTransport)thread.Loop.Transport).Failure).FirstOrDefault(each => each is not null);
+
+        SpinWait.SpinUntil(() => Received() >= count || Failure() is not null, TimeSpan.FromSeconds(30));
+        if (Failure() is { } failure) throw failure;
+        if (Received() != count) throw new InvalidDataException($"Subscribers had {Received()} messages in place of {count}.");
+    }
+
     public void Dispose()
     {
         foreach (IoThread thread in _threads) thread.Loop.Dispose();
         _server.Dispose();
         _directory.Delete(recursive: true);
+    }
+
+    private Connection Connect(IoThread home)
+    {
+        // The socket is never connected: a client only has to have one.
+        Connection connection = home.Loop.Attach(new Socket(SocketType.Stream, ProtocolType.Tcp));
+        _ = new NetworkSession(Context, home, connection);
+        return connection;
     }
 }

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Text;
 using Threaded.Io;
 
 namespace Threaded.InProcess;
@@ -11,12 +12,24 @@ internal sealed class MemoryTransport : ITransport
     private readonly Queue<Link> _withOutput = new();
     private Feeding? _feeding;
     private int _nextPipeline;
+    private volatile InvalidDataException? _failure;
+
+    /// <summary>The first thing that the server did wrong. Safe from any thread.</summary>
+    public InvalidDataException? Failure => _failure;
 
     /// <summary>On the loop's thread: keeps every connection busy until a limit is reached, and then reports the pipelines answered.</summary>
     public void Feed(Workload workload, long maxPipelines, long untilTicks, TaskCompletionSource<long> done)
     {
         _feeding = new Feeding(workload, maxPipelines, untilTicks, done);
-        foreach (Link link in _links) Offer(link, _feeding);
+        if (_failure is not null) done.SetException(_failure);
+        foreach (Link link in _links.Where(link => link.Subscriber is null)) Offer(link, _feeding);
+    }
+
+    /// <summary>On the loop's thread: sends one request on a connection, which from then on only listens.</summary>
+    public static void Subscribe(Connection connection, string request, Subscriber subscriber)
+    {
+        ((Link)connection.TransportState!).Subscriber = subscriber;
+        connection.OnReceived(Encoding.ASCII.GetBytes(request));
     }
 
     public void Attach(Connection connection)
@@ -28,14 +41,21 @@ internal sealed class MemoryTransport : ITransport
 
     public void Poll(int timeoutMs)
     {
-        if (_feeding is not { } feeding || _withOutput.Count == 0)
+        if (_withOutput.Count == 0)
         {
             _woken.Wait(timeoutMs);
             return;
         }
-        if (Stopwatch.GetTimestamp() >= feeding.UntilTicks) feeding.MaxPipelines = 0;
-        while (_withOutput.TryDequeue(out Link? link)) TakeReplies(link, feeding);
-        if (feeding.Answered == feeding.Offered) feeding.Done.TrySetResult(feeding.Answered);
+        if (Stopwatch.GetTimestamp() >= _feeding?.UntilTicks) _feeding.MaxPipelines = 0;
+        try
+        {
+            while (_withOutput.TryDequeue(out Link? link)) TakeOutput(link);
+        }
+        catch (InvalidDataException failure)
+        {
+            Fail(failure);
+        }
+        if (_feeding is { } feeding && feeding.Answered == feeding.Offered) feeding.Done.TrySetResult(feeding.Answered);
     }
 
     public void Wake() => _woken.Release();
@@ -50,7 +70,7 @@ internal sealed class MemoryTransport : ITransport
     public void Close(Connection connection)
     {
         connection.Socket.Dispose();
-        _feeding?.Done.TrySetException(new InvalidDataException("The server closed a connection."));
+        Fail(new InvalidDataException("The server closed a connection."));
     }
 
     public void Dispose() => _links.ForEach(link => link.Connection.Close());
@@ -64,15 +84,18 @@ internal sealed class MemoryTransport : ITransport
         link.Connection.OnReceived(feeding.Workload.Requests(link.Pipeline));
     }
 
-    private void TakeReplies(Link link, Feeding feeding)
+    private void TakeOutput(Link link)
     {
         while (link.Connection.WireOutput.Head is { } segment)
         {
-            if (!feeding.Workload.Replies(link.Pipeline)[link.RepliedBytes..].StartsWith(segment.Unread))
+            if (link.Subscriber is { } subscriber)
             {
-                feeding.Done.TrySetException(new InvalidDataException($"A wrong reply: {ByteText.Decode(segment.Unread).ReplaceLineEndings(" ")}"));
-                return;
+                subscriber.Take(segment.Unread);
+                link.Connection.OnSent(segment.Length);
+                continue;
             }
+            Feeding feeding = _feeding ?? throw new InvalidDataException("A reply came before any request.");
+            Pattern.Check(feeding.Workload.Replies(link.Pipeline)[link.RepliedBytes..], segment.Unread);
             link.RepliedBytes += segment.Length;
             link.Connection.OnSent(segment.Length);
             if (link.RepliedBytes < feeding.Workload.ReplyBytes) continue;
@@ -81,9 +104,17 @@ internal sealed class MemoryTransport : ITransport
         }
     }
 
+    private void Fail(InvalidDataException failure)
+    {
+        _failure ??= failure;
+        _feeding?.Done.TrySetException(failure);
+    }
+
     private sealed class Link(Connection connection)
     {
         public Connection Connection { get; } = connection;
+
+        public Subscriber? Subscriber { get; set; }
 
         public int Pipeline { get; set; }
 

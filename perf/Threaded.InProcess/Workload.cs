@@ -2,54 +2,62 @@ using System.Text;
 
 namespace Threaded.InProcess;
 
-/// <summary>One command for every key, in random order and cut into pipelines, with the replies that they must get.</summary>
+/// <summary>Pipelines of equal length, with the <see cref="Pattern"/> of the replies that each must get.</summary>
 internal sealed class Workload
 {
     public const int Depth = 16;
 
-    private const int KeyBytes = 16;
+    /// <summary>Where a template takes a number.</summary>
+    public const string Number = "############";
 
     private readonly byte[] _requests;
     private readonly byte[] _replies;
+    private readonly int _requestBytes;
 
-    private Workload(int keys, int seed, string request, string reply)
+    private Workload(int pipelines, byte[] requests, byte[] replies)
     {
-        Pipelines = (keys + Depth - 1) / Depth;
-        int[] order = [.. Enumerable.Range(0, Pipelines * Depth)];
-        new Random(seed).Shuffle(order);
-        (_requests, _replies) = (Repeat(request, order), Repeat(reply, order));
-        (RequestBytes, ReplyBytes) = (request.Length * Depth, reply.Length * Depth);
+        (Pipelines, _requests, _replies) = (pipelines, requests, replies);
+        (_requestBytes, ReplyBytes) = (requests.Length / pipelines, replies.Length / pipelines);
     }
 
     public int Pipelines { get; }
 
-    /// <summary>Of one pipeline, as is <see cref="ReplyBytes"/>.</summary>
-    public int RequestBytes { get; }
-
+    /// <summary>Of one pipeline.</summary>
     public int ReplyBytes { get; }
 
-    private static string Key => "key:".PadRight(KeyBytes, '#');
+    /// <summary>Copies of a command that use each number under <paramref name="count"/> once, in random order. A few more fill the last pipeline.</summary>
+    /// <param name="numbersEach">How many different numbers share a command's places, in equal runs.</param>
+    public static Workload Shuffled(int count, int seed, string request, string reply, int numbersEach = 1)
+    {
+        int pipelines = (count - 1) / (Depth * numbersEach) + 1;
+        int[] order = [.. Enumerable.Range(0, pipelines * Depth * numbersEach)];
+        new Random(seed).Shuffle(order);
+        return new Workload(pipelines, Repeat(request, order, numbersEach), Repeat(reply, order, numbersEach));
+    }
 
-    // It ends in its key, so the value of another key is a wrong reply.
-    private static string Value => Key.PadLeft(64, 'v');
+    /// <summary>A single pipeline, as it is written.</summary>
+    public static Workload Once(string requests, string replies) => new(1, Encoding.ASCII.GetBytes(requests), Encoding.ASCII.GetBytes(replies));
 
-    public static Workload Gets(int keys, int seed) => new(keys, seed, $"*2\r\n$3\r\nGET\r\n$16\r\n{Key}\r\n", $"$64\r\n{Value}\r\n");
+    /// <summary>A number as it takes the place of <see cref="Number"/>.</summary>
+    public static string Digits(int number) => $"{number:D12}";
 
-    public static Workload Sets(int keys, int seed) => new(keys, seed, $"*3\r\n$3\r\nSET\r\n$16\r\n{Key}\r\n$64\r\n{Value}\r\n", "+OK\r\n");
-
-    public ReadOnlySpan<byte> Requests(int pipeline) => _requests.AsSpan(pipeline * RequestBytes, RequestBytes);
+    public ReadOnlySpan<byte> Requests(int pipeline) => _requests.AsSpan(pipeline * _requestBytes, _requestBytes);
 
     public ReadOnlySpan<byte> Replies(int pipeline) => _replies.AsSpan(pipeline * ReplyBytes, ReplyBytes);
 
-    /// <summary>A copy of the template for each number, which takes the place of every run of #.</summary>
-    private static byte[] Repeat(string template, int[] numbers)
+    private static byte[] Repeat(string template, int[] numbers, int numbersEach)
     {
-        byte[] pattern = Encoding.ASCII.GetBytes(template), all = new byte[checked(pattern.Length * numbers.Length)];
-        for (int index = 0; index < numbers.Length; index++)
+        int copies = numbers.Length / numbersEach, places = template.AsSpan().Count(Number);
+        byte[] pattern = Encoding.ASCII.GetBytes(template), all = new byte[checked(pattern.Length * copies)];
+        for (int index = 0; index < copies; index++)
         {
             Span<byte> copy = all.AsSpan(index * pattern.Length, pattern.Length);
             pattern.CopyTo(copy);
-            for (int at; (at = copy.IndexOf((byte)'#')) >= 0;) numbers[index].TryFormat(copy[at..], out _, "D12", provider: null);
+            for (int place = 0; place < places; place++)
+            {
+                copy = copy[copy.IndexOf((byte)'#')..];
+                numbers[index * numbersEach + place * numbersEach / places].TryFormat(copy, out _, "D12", provider: null);
+            }
         }
         return all;
     }
