@@ -35,6 +35,9 @@ internal class Carrier
         return true;
     }
 
+    /// <summary>Has this thread, or one like it, carry the job once it has seen to its other work.</summary>
+    protected virtual void RunLater(Job job) => job.SendHome();
+
     protected void RunQueued()
     {
         while (_adopted.TryDequeue(out Job? job) || _yielded.TryDequeue(out job)) job.Run(this);

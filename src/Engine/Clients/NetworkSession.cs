@@ -25,6 +25,9 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
 
     private const int MaxUnauthenticatedInputBytes = 1024 * 1024;
 
+    /// <summary>Writes get their place in the journal only at the end of the pass.</summary>
+    private const long UnknownMark = -1;
+
     private readonly ByteChain _unreleased;
 
     // Replies that the journal has held back keep their own mark, or a steady flow of later ones would hold them for ever.
@@ -121,9 +124,11 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     }
 
     /// <summary>Hands the replies to the transport, once the journal allows it.</summary>
-    public void SendReplies()
+    /// <param name="mark">The <see cref="IJournal.ReplyMark"/> that covers the replies queued in this pass.</param>
+    public void SendReplies(long mark)
     {
         _isQueuedForReplies = false;
+        if (_unreleasedMark == UnknownMark) _unreleasedMark = mark;
         if (Connection.IsClosed || Client.IsKilled) return;
         if (!_heldBack.IsEmpty && !TryRelease(_heldBack, _heldBackMark)) return;
         if (!_unreleased.IsEmpty && !TryRelease(_unreleased, _unreleasedMark))
@@ -254,7 +259,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         if (!replies.IsEmpty)
         {
             _unreleased.TakeAll(replies);
-            _unreleasedMark = Server.Journal?.ReplyMark ?? 0;
+            _unreleasedMark = UnknownMark;
         }
         if ((_unreleased.IsEmpty && _heldBack.IsEmpty) || _isQueuedForReplies) return;
         _isQueuedForReplies = true;

@@ -13,13 +13,14 @@ internal interface IJournal
     bool HasAof { get; }
 
     /// <summary>
-    /// Appends one atomic unit, adding SELECT and MULTI/EXEC where needed, and notes in <paramref name="writer"/> where it ends.
+    /// Appends one atomic unit, adding SELECT and MULTI/EXEC where needed, and notes in its client where it ends.
     /// The turns of the keys involved are still held, which is what makes the log's order the order of execution.
     /// </summary>
-    void Append(Effects effects, Client? writer);
+    void Append(Keyspace unit);
 
     /// <summary>Passes on what was appended: writes the AOF and wakes replicas. Threads call it once after a group of work.</summary>
-    void Flush();
+    /// <returns>A <see cref="ReplyMark"/> that covers it.</returns>
+    long Flush();
 
     /// <summary>
     /// Whether replies made at <paramref name="mark"/> can be sent. If not, it calls <see cref="Client.OnNews"/> later, from any

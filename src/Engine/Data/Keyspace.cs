@@ -83,7 +83,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     [MethodImpl(MethodImplOptions.NoInlining)]
     public void CommitEffects()
     {
-        if (Effects.CommandCount != 0) Server.Journal?.Append(Effects, Client);
+        if (Effects.CommandCount != 0) Server.Journal?.Append(this);
         Effects.Reset(record: Server.Journal is not null);
     }
 

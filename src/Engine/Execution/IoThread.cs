@@ -55,6 +55,8 @@ internal sealed class IoThread : CommandThread
         else _workers.Add(job);
     }
 
+    protected override void RunLater(Job job) => Loop.Post(() => Carry(job));
+
     protected override void RunWaitingWork() => Loop.RunNestedPass();
 
     private void RunScheduled()
@@ -78,7 +80,7 @@ internal sealed class IoThread : CommandThread
         RunScheduled();
         if (_commandsInPass > MostCommandsInAPass) MostCommandsInAPass = _commandsInPass;
         _commandsInPass = 0;
-        Server.Journal?.Flush();
-        while (_withReplies.TryDequeue(out NetworkSession? session)) session.SendReplies();
+        long mark = Server.Journal?.Flush() ?? 0;
+        while (_withReplies.TryDequeue(out NetworkSession? session)) session.SendReplies(mark);
     }
 }

@@ -92,8 +92,9 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
         }
     }
 
-    public void Append(Effects effects, Client? writer)
+    public void Append(Keyspace unit)
     {
+        (Effects effects, Client? writer) = (unit.Effects, unit.Client);
         if (writer is { Role: ClientRole.AofLoader }) return;
         EffectList forAof = effects.ForAof, forReplicas = effects.ForReplicas;
         bool asTransaction = effects.NeedsTransaction;
@@ -129,10 +130,12 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
         }
     }
 
-    public void Flush()
+    public long Flush()
     {
+        long mark = ReplyMark;
         _aof?.Flush();
         _buffer?.WakeCursors();
+        return mark;
     }
 
     public bool IsSafeToReply(long mark, Client client) => _aof?.IsSafeToReply(mark, client) ?? true;

@@ -50,15 +50,13 @@ internal sealed class ObservedServer : IJournal, IKeyEventListener, IDisposable
         Server.Dispose();
     }
 
-    void IJournal.Append(Effects effects, Client? writer)
+    void IJournal.Append(Keyspace unit)
     {
-        string[] commands = ("\r\n" + ByteText.Decode(effects.ForReplicas.Commands.ToArray())).Split("\r\n*")[1..];
+        string[] commands = ("\r\n" + ByteText.Decode(unit.Effects.ForReplicas.Commands.ToArray())).Split("\r\n*")[1..];
         lock (_lock) _effects.AddRange(commands.Select(command => string.Join(' ', command.Split("\r\n").Where((_, line) => line > 0 && line % 2 == 0))));
     }
 
-    void IJournal.Flush()
-    {
-    }
+    long IJournal.Flush() => 0;
 
     bool IJournal.IsSafeToReply(long mark, Client client) => true;
 
