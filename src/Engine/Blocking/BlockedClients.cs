@@ -51,6 +51,10 @@ internal sealed class BlockedClients(ServerContext server)
         if (!_waiters.IsEmpty(key.Shard.Index) && _waiters.Find(key) is { } waiters) Signal(keyspace, waiters);
     }
 
+    /// <summary>Whether a client waits for a key of this name, in any database. Needs the key's turn.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool IsAwaited(int shard, ReadOnlySpan<byte> name) => !_waiters.IsEmpty(shard) && _waiters.HasInAnyDatabase(shard, name);
+
     /// <summary>For when whole databases change. Needs every turn.</summary>
     public void SignalAll(Keyspace keyspace)
     {

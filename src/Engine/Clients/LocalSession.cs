@@ -39,6 +39,9 @@ internal sealed class LocalSession : BatchRunner, IDisposable
         return Batch;
     }
 
+    /// <summary>For when someone else has run the request that <see cref="Parse"/> last found incomplete.</summary>
+    public void ForgetIncompleteRequest() => _parser = default;
+
     /// <summary>Runs the batch from <see cref="Parse"/>. <paramref name="takeReplies"/> must empty the chain that it is given.</summary>
     public void RunBatch(Action<ByteChain> takeReplies)
     {

@@ -1,5 +1,12 @@
 namespace Threaded.Engine.Data;
 
+/// <summary>A copy of an <see cref="EffectList"/> that has at least one command.</summary>
+internal readonly ref struct EncodedEffects(ReadOnlySpan<byte> commands, int count, int firstDatabase, int lastDatabase)
+{
+    public readonly ReadOnlySpan<byte> Commands = commands;
+    public readonly int Count = count, FirstDatabase = firstDatabase, LastDatabase = lastDatabase;
+}
+
 /// <summary>The commands of one unit, in RESP, that are meant for one of the log's followers.</summary>
 internal sealed class EffectList(SegmentPool segments)
 {
@@ -40,6 +47,13 @@ internal sealed class EffectList(SegmentPool segments)
         StartCommand(databaseIndex);
         _writer.Array(command.Count);
         for (int i = 0; i < command.Count; i++) _writer.Bulk(command[i]);
+    }
+
+    public void Add(in EncodedEffects effects)
+    {
+        StartCommand(effects.FirstDatabase);
+        _writer.Output.Write(effects.Commands);
+        (Count, LastDatabase) = (Count + effects.Count - 1, effects.LastDatabase);
     }
 
     /// <summary>Starts a command whose length is not known yet.</summary>

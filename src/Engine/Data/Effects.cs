@@ -66,6 +66,15 @@ internal sealed class Effects(SegmentPool segments)
         }
     }
 
+    /// <summary>Adds what another thread's <see cref="EffectList"/> held.</summary>
+    public void Add(in EncodedEffects effects)
+    {
+        if (!IsRecording || !TryStartCommand()) return;
+        CommandCount += effects.Count - 1;
+        _first?.Add(effects);
+        _second?.Add(effects);
+    }
+
     /// <summary>Starts a command. Add all its arguments before looking up any key, since a lazy expiry records a command too.</summary>
     public Builder Add(int databaseIndex, ReadOnlySpan<byte> name)
     {
