@@ -31,6 +31,6 @@ internal sealed class KeyspaceNotifications(ServerContext server, NotificationSe
         subject.CopyTo(channel[prefixLength..]);
         channel = channel[..(prefixLength + subject.Length)];
         if (HeldMessages.AreNeeded(keyspace)) HeldMessages.Add(keyspace, broker, broker.Channels, channel, payload);
-        else broker.Publish(broker.Channels, channel, payload);
+        else broker.Courier.Deliver(broker.Channels, channel, payload);
     }
 }

@@ -6,13 +6,12 @@ namespace Threaded.Commands.PubSub;
 internal sealed class PubSubCommands(Broker broker)
 {
     private const CommandFlags Inquiring = CommandFlags.PubSub | Loading | Stale;
+    private const CommandFlags Listing = Inquiring | Report;
     private const CommandFlags Subscribing = Inquiring | NoScript;
     private const CommandFlags Publishing = Inquiring | Fast | MayReplicate;
 
-    /// <summary>Guarded by the broker's lock.</summary>
-    private readonly RespWriter _confirmation = new(new SegmentPool(maxIdleSegments: 1));
-
-    [Command("SUBSCRIBE", Arity = -2, Flags = Subscribing, Since = "2.0.0", Syntax = "channel [channel ...]", Router = nameof(Route), Summary = "Listens to channels.")]
+    [Command("SUBSCRIBE", Arity = -2, Flags = Subscribing, Since = "2.0.0", Syntax = "channel [channel ...]", Router = nameof(Route),
+        Summary = "Listens to channels.")]
     public void Subscribe(ref Call call) => Join(ref call, broker.Channels);
 
     [Command("PSUBSCRIBE", Arity = -2, Flags = Subscribing, Since = "2.0.0", Syntax = "pattern [pattern ...]", Router = nameof(Route),
@@ -28,110 +27,163 @@ internal sealed class PubSubCommands(Broker broker)
         else call.Reply.Error("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client"u8);
     }
 
-    [Command("UNSUBSCRIBE", Arity = -1, Flags = Subscribing, Since = "2.0.0", Syntax = "[channel [channel ...]]", Router = nameof(Route),
+    [Command("UNSUBSCRIBE", Arity = -1, Flags = Subscribing, Since = "2.0.0", Syntax = "[channel [channel ...]]", Router = nameof(RouteLeaving),
         Summary = "Stops listening to some channels, or to all.")]
     public void Unsubscribe(ref Call call) => Leave(ref call, broker.Channels);
 
-    [Command("PUNSUBSCRIBE", Arity = -1, Flags = Subscribing, Since = "2.0.0", Syntax = "[pattern [pattern ...]]", Router = nameof(Route),
+    [Command("PUNSUBSCRIBE", Arity = -1, Flags = Subscribing, Since = "2.0.0", Syntax = "[pattern [pattern ...]]", Router = nameof(RouteLeaving),
         Summary = "Stops listening to some patterns, or to all.")]
     public void UnsubscribeFromPatterns(ref Call call) => Leave(ref call, broker.Patterns);
 
-    [Command("SUNSUBSCRIBE", Arity = -1, Flags = Subscribing, Since = "7.0.0", Syntax = "[shardchannel [shardchannel ...]]", Router = nameof(Route),
+    [Command("SUNSUBSCRIBE", Arity = -1, Flags = Subscribing, Since = "7.0.0", Syntax = "[shardchannel [shardchannel ...]]", Router = nameof(RouteLeaving),
         Summary = "Stops listening to some shard channels, or to all.")]
     [Key(1, KeyFlags.NotKey, Last = -1)]
     public void UnsubscribeFromShardChannels(ref Call call) => Leave(ref call, broker.ShardChannels);
 
-    [Command("PUBLISH", Arity = 3, Flags = Publishing, Since = "2.0.0", Syntax = "channel message", Router = nameof(Route), Summary = "Sends a message to a channel.")]
+    [Command("PUBLISH", Arity = 3, Flags = Publishing, Since = "2.0.0", Syntax = "channel message", Router = nameof(RouteMessage),
+        Summary = "Sends a message to a channel.")]
     public void Publish(ref Call call) => Send(ref call, broker.Channels);
 
-    [Command("SPUBLISH", Arity = 3, Flags = Publishing, Since = "7.0.0", Syntax = "shardchannel message", Router = nameof(Route),
+    [Command("SPUBLISH", Arity = 3, Flags = Publishing, Since = "7.0.0", Syntax = "shardchannel message", Router = nameof(RouteMessage),
         Summary = "Sends a message to a shard channel.")]
     [Key(1, KeyFlags.NotKey)]
     public void PublishToShardChannel(ref Call call) => Send(ref call, broker.ShardChannels);
 
-    [Command("PUBSUB CHANNELS", Arity = -2, Flags = Inquiring, Since = "2.8.0", Syntax = "[pattern]", Router = nameof(Route),
+    [Command("PUBSUB CHANNELS", Arity = -2, Flags = Listing, Since = "2.8.0", Syntax = "[pattern]",
         Summary = "Lists the channels that have subscribers.")]
     public void ListChannels(ref Call call) => List(ref call, broker.Channels);
 
-    [Command("PUBSUB SHARDCHANNELS", Arity = -2, Flags = Inquiring, Since = "7.0.0", Syntax = "[pattern]", Router = nameof(Route),
+    [Command("PUBSUB SHARDCHANNELS", Arity = -2, Flags = Listing, Since = "7.0.0", Syntax = "[pattern]",
         Summary = "Lists the shard channels that have subscribers.")]
     public void ListShardChannels(ref Call call) => List(ref call, broker.ShardChannels);
 
-    [Command("PUBSUB NUMSUB", Arity = -2, Flags = Inquiring, Since = "2.8.0", Syntax = "[channel [channel ...]]", Router = nameof(Route),
+    [Command("PUBSUB NUMSUB", Arity = -2, Flags = Inquiring, Since = "2.8.0", Syntax = "[channel [channel ...]]", Router = nameof(RouteCounting),
         Summary = "Counts each channel's subscribers.")]
     public void CountSubscribers(ref Call call) => Count(ref call, broker.Channels);
 
-    [Command("PUBSUB SHARDNUMSUB", Arity = -2, Flags = Inquiring, Since = "7.0.0", Syntax = "[shardchannel [shardchannel ...]]", Router = nameof(Route),
+    [Command("PUBSUB SHARDNUMSUB", Arity = -2, Flags = Inquiring, Since = "7.0.0", Syntax = "[shardchannel [shardchannel ...]]", Router = nameof(RouteCounting),
         Summary = "Counts each shard channel's subscribers.")]
     public void CountShardSubscribers(ref Call call) => Count(ref call, broker.ShardChannels);
 
-    [Command("PUBSUB NUMPAT", Arity = 2, Flags = Inquiring, Since = "2.8.0", Router = nameof(Route), Summary = "Counts the patterns that have subscribers.")]
-    public void CountPatterns(ref Call call) => call.Reply.Integer(broker.Patterns.Topics.Count);
+    [Command("PUBSUB NUMPAT", Arity = 2, Flags = Listing, Since = "2.8.0", Summary = "Counts the patterns that have subscribers.")]
+    public void CountPatterns(ref Call call) => call.Reply.Integer(broker.Patterns.Count);
 
-    /// <summary>One turn for all of Pub/Sub keeps a transaction's messages together, and gives replicas the order that subscribers saw.</summary>
-    private static void Route(ref Call call, ref ShardSet shards) => shards.Add(0);
+    /// <summary>
+    /// A channel belongs to the shard that a key of its name would. That turn gives the journal, and so the replicas, the order that
+    /// subscribers saw, and keeps the channel's subscribers as they are while a transaction or script uses it.
+    /// </summary>
+    private static void RouteMessage(ref Call call, ref ShardSet shards) => shards.Add(call.Server.Shards.IndexOf(call.Args[1]));
+
+    /// <summary>A pattern has no shard, but takes that of its text: any turn keeps it from slipping past a change of the ACL.</summary>
+    private static void Route(ref Call call, ref ShardSet shards) => AddShardsOfNames(ref call, first: 1, ref shards);
+
+    private static void RouteCounting(ref Call call, ref ShardSet shards) => AddShardsOfNames(ref call, first: 2, ref shards);
+
+    /// <summary>It can be asked when a transaction is queued, since whatever that subscribes to first has its own turns.</summary>
+    private static void RouteLeaving(ref Call call, ref ShardSet shards)
+    {
+        if (call.Args.Count > 1) Route(ref call, ref shards);
+        else if (call.Client.Attachments.Find<Subscriber>() is { } subscriber) shards.Add(subscriber.Shards);
+    }
+
+    private static void AddShardsOfNames(ref Call call, int first, ref ShardSet shards)
+    {
+        for (int index = first; index < call.Args.Count; index++) shards.Add(call.Server.Shards.IndexOf(call.Args[index]));
+    }
 
     private void Send(ref Call call, TopicKind kind)
     {
-        // Only in a transaction or script can a message go with a write, or have held ones before it.
-        bool isHeld = call.Origin != CallOrigin.Client && HeldMessages.AreNeeded(call.Keyspace);
-        if (isHeld) HeldMessages.Add(call.Keyspace, broker, kind, call.Args[1], call.Args[2]);
-        call.Reply.Integer(isHeld ? broker.CountReceivers(kind, call.Args[1]) : broker.Publish(kind, call.Args[1], call.Args[2]));
+        // Only in a transaction or script can a message go with a write, or with other messages.
+        if (call.Origin == CallOrigin.Client)
+        {
+            call.Reply.Integer(broker.Courier.Deliver(kind, call.Args[1], call.Args[2]));
+        }
+        else
+        {
+            call.Reply.Integer(broker.Courier.CountReceivers(kind, call.Args[1]));
+            HeldMessages.Add(call.Keyspace, broker, kind, call.Args[1], call.Args[2]);
+        }
         if (broker.Relay is { } relay) relay.Forward(call.Keyspace, kind, call.Args[1], call.Args[2]);
         else call.PropagateToReplicas();
     }
 
+    // The confirmations are queued before the first message can be.
     private void Join(ref Call call, TopicKind kind)
     {
         Subscriber subscriber = BeginChange(ref call);
-        lock (broker.Lock)
+        RespWriter confirmations = ConfirmationsOf(ref call);
+        lock (subscriber.Lock)
         {
-            for (int index = 1; index < call.Args.Count; index++)
+            try
             {
-                subscriber.Add(kind, call.Args[index]);
-                Confirm(ref call, kind.SubscribeWord, call.Args[index], subscriber.CountFor(kind));
+                for (int index = 1; index < call.Args.Count; index++)
+                {
+                    subscriber.Add(kind, call.Args[index], call.Server.Shards.IndexOf(call.Args[index]));
+                    Confirm(confirmations, kind.SubscribeWord, call.Args[index], subscriber.CountFor(kind));
+                }
+                SendConfirmations(ref call, confirmations);
+            }
+            finally
+            {
+                subscriber.StartListening(kind);
             }
         }
     }
 
+    // The confirmations are queued after the last message has been.
     private void Leave(ref Call call, TopicKind kind)
     {
         Subscriber subscriber = BeginChange(ref call);
-        lock (broker.Lock)
+        RespWriter confirmations = ConfirmationsOf(ref call);
+        lock (subscriber.Lock)
         {
             for (int index = 1; index < call.Args.Count; index++)
             {
-                if (kind.Find(call.Args[index]) is { } topic) subscriber.Remove(kind, topic);
-                Confirm(ref call, kind.UnsubscribeWord, call.Args[index], subscriber.CountFor(kind));
+                subscriber.Remove(kind, call.Args[index]);
+                Confirm(confirmations, kind.UnsubscribeWord, call.Args[index], subscriber.CountFor(kind));
             }
-            if (call.Args.Count > 1) return;
-
-            Topic[] all = [.. subscriber.TopicsOf(kind)];
-            if (all.Length == 0) Confirm(ref call, kind.UnsubscribeWord, [], subscriber.CountFor(kind), hasName: false);
-            foreach (Topic topic in all)
-            {
-                subscriber.Remove(kind, topic);
-                Confirm(ref call, kind.UnsubscribeWord, topic.Name, subscriber.CountFor(kind));
-            }
+            if (call.Args.Count == 1) LeaveAll(subscriber, kind, confirmations);
+            SendConfirmations(ref call, confirmations);
         }
     }
 
-    // Outside a transaction a confirmation travels with the messages, so that none can be on the wrong side of it.
-    private void Confirm(ref Call call, byte[] word, scoped ReadOnlySpan<byte> name, int count, bool hasName = true)
+    private static void LeaveAll(Subscriber subscriber, TopicKind kind, RespWriter confirmations)
     {
-        RespWriter writer = call.Origin == CallOrigin.Client ? _confirmation : call.Reply;
+        byte[][] names = subscriber.NamesOf(kind);
+        if (names.Length == 0) Confirm(confirmations, kind.UnsubscribeWord, [], subscriber.CountFor(kind), hasName: false);
+        foreach (byte[] name in names)
+        {
+            subscriber.Remove(kind, name);
+            Confirm(confirmations, kind.UnsubscribeWord, name, subscriber.CountFor(kind));
+        }
+    }
+
+    // Outside a transaction a command's confirmations travel with the messages, in one piece, so that none is on the wrong side of them.
+    private RespWriter ConfirmationsOf(ref Call call)
+    {
+        if (call.Origin != CallOrigin.Client) return call.Reply;
+        RespWriter writer = broker.Courier.BorrowWriter();
         writer.IsResp3 = call.Reply.IsResp3;
+        return writer;
+    }
+
+    private static void SendConfirmations(ref Call call, RespWriter confirmations)
+    {
+        if (confirmations == call.Reply) return;
+        call.Client.Pushes.Add(confirmations.Output);
+        confirmations.Output.Rewind();
+    }
+
+    private static void Confirm(RespWriter writer, byte[] word, ReadOnlySpan<byte> name, int count, bool hasName = true)
+    {
         writer.Push(3);
         writer.Bulk(word);
         if (hasName) writer.Bulk(name);
         else writer.Null();
         writer.Integer(count);
-        if (writer != _confirmation) return;
-        call.Client.Pushes.Add(writer.Output);
-        writer.Output.Rewind();
     }
 
-    private void List(ref Call call, TopicKind kind)
+    private static void List(ref Call call, TopicKind kind)
     {
         if (call.Args.Count > 3)
         {
@@ -139,19 +191,19 @@ internal sealed class PubSubCommands(Broker broker)
             return;
         }
         byte[] pattern = call.Args.Count == 3 ? call.Args[2].ToArray() : [(byte)'*'];
-        byte[][] names;
-        lock (broker.Lock) names = [.. kind.Topics.Keys.Where(name => Glob.IsMatch(pattern, name))];
+        // A channel that empties and fills again meanwhile could be met twice.
+        byte[][] names = [.. kind.Topics.Select(topic => topic.Name).Where(name => Glob.IsMatch(pattern, name)).Distinct(ByteStringComparer.Instance)];
         call.Reply.Array(names.Length);
         foreach (byte[] name in names) call.Reply.Bulk(name);
     }
 
-    private void Count(ref Call call, TopicKind kind)
+    private static void Count(ref Call call, TopicKind kind)
     {
         call.Reply.Array(2L * (call.Args.Count - 2));
         for (int index = 2; index < call.Args.Count; index++)
         {
             call.Reply.Bulk(call.Args[index]);
-            lock (broker.Lock) call.Reply.Integer(kind.Find(call.Args[index])?.Subscribers.Count ?? 0);
+            call.Reply.Integer(kind.Find(call.Args[index])?.SubscriberCount ?? 0);
         }
     }
 

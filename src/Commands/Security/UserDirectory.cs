@@ -78,10 +78,7 @@ internal sealed class UserDirectory
     private bool HasLostChannel(Client client, UserRules rules)
     {
         if (client.Attachments.Find<Subscriber>() is not { } subscriber) return false;
-        lock (_broker.Lock)
-        {
-            TopicKind[] kinds = [_broker.Channels, _broker.ShardChannels, _broker.Patterns];
-            return kinds.Any(kind => subscriber.TopicsOf(kind).Any(topic => !rules.AllowsChannel(topic.Name, isPattern: kind == _broker.Patterns)));
-        }
+        TopicKind[] kinds = [_broker.Channels, _broker.ShardChannels, _broker.Patterns];
+        return kinds.Any(kind => subscriber.NamesOf(kind).Any(name => !rules.AllowsChannel(name, kind.IsPatterns)));
     }
 }
