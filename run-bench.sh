@@ -4,7 +4,8 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")" && pwd)
 tools=$root/artifacts/bench
 garnet_version=2.2.13
-export PATH=$tools/threaded:$PATH:$tools/in-process:$tools/garnet-$garnet_version DOTNET_NOLOGO=1
+bullmq=$root/tests/clients/bullmq
+export PATH=$tools/threaded:$PATH:$tools/in-process:$tools/garnet-$garnet_version:$bullmq DOTNET_NOLOGO=1
 
 publish() { dotnet publish "$root/$1" -c Release -o "$tools/$2" -v quiet "${@:3}" >&2; }
 
@@ -18,9 +19,15 @@ get_peers() {
         for package in *.deb; do dpkg -x "$package" .; done
     ) || echo "Could not get Debian's redis-server; put it and redis-benchmark on PATH to compare with Redis." >&2
   fi
+  case " $* " in *garnet*) ;; *" --peers "*) return ;; esac
   command -v garnet-server >/dev/null ||
     dotnet tool install garnet-server --version $garnet_version --tool-path "$tools/garnet-$garnet_version" >&2 ||
     echo "Could not get garnet-server; put it on PATH to compare with Garnet." >&2
+}
+
+get_bullmq() {
+  npm ls --prefix "$bullmq" >/dev/null 2>&1 || npm ci --prefix "$bullmq" >&2 ||
+    echo "Could not get BullMQ; it needs node and npm." >&2
 }
 
 publish perf/Threaded.Compare compare
@@ -29,7 +36,8 @@ case " $* " in
   *)
     publish src/Server threaded -p:WithClients=true
     case " $* " in *" --full "* | *in-process*) publish perf/Threaded.InProcess in-process ;; esac
-    get_peers
+    case " $* " in *" --full "* | *queues*) get_bullmq ;; esac
+    get_peers "$@"
     ;;
 esac
 exec "$tools/compare/Threaded.Compare" "$@"

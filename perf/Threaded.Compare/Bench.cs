@@ -31,6 +31,14 @@ internal sealed class Bench : IDisposable
     public string InProcessProgram =>
         _options.FindProgram("in-process", "threaded-in-process") ?? throw new CompareException("threaded-in-process is not on PATH");
 
+    public string BullMqScript =>
+        _options.FindProgram("bullmq", "bullmq-load.js") ?? throw new CompareException("bullmq-load.js is not on PATH");
+
+    /// <summary>Null if --loads has not narrowed them.</summary>
+    public IReadOnlyList<string>? Loads => _options.Loads;
+
+    public bool IsBrief => _options.IsBrief;
+
     public IReadOnlyList<string> ThreadedArguments => _options.ThreadedArguments;
 
     /// <summary>Threaded comes first.</summary>
@@ -52,6 +60,8 @@ internal sealed class Bench : IDisposable
     /// <summary>A multiple of <see cref="RedisMaximum"/> in brackets, if it is known.</summary>
     public string RateText(double multiple) => _redisMaximum is null ? "" : $" ({_redisMaximum * multiple:N0} ops/s)";
 
+    public bool Runs(string load) => Loads?.Contains(load) ?? true;
+
     public long Scaled(long size) => Math.Max(1, (long)(size * _options.Scale));
 
     public Dictionary<string, string> Describe() => new()
@@ -59,7 +69,7 @@ internal sealed class Bench : IDisposable
         ["Date"] = $"{DateTime.UtcNow:yyyy-MM-dd HH:mm} UTC",
         ["Hardware"] = Machine.Hardware,
         ["System"] = Machine.OperatingSystemText,
-        ["Placement"] = $"Server on core {Machine.ServerCore[0]} and load on core {Machine.LoadCore[0]}, over loopback TCP",
+        ["Placement"] = $"Server on core {Machine.ServerCore[0]} and load on core {Machine.LoadCore[0]}, over loopback TCP, unless stated",
         ["Load"] = $"{LoadSpec.DefaultClients} connections and {LoadSpec.DefaultValueBytes}-byte values unless stated",
         ["Length"] = $"{Seconds} s a measurement, after a warm-up",
         ["Generators"] = string.Join("; ", new[] { Generator, StockGenerator }.OfType<string>().Select(ServerKind.VersionLine)),
@@ -75,7 +85,7 @@ internal sealed class Bench : IDisposable
             // Each round starts with another server, so that drift in the machine favours none.
             foreach (ServerKind kind in Servers.Select((_, turn) => Servers[(turn + round) % Servers.Count]))
             {
-                if (!scenario.HasPeers && kind.Name != ServerKind.Threaded) continue;
+                if (!scenario.RunsOnEachPeer && kind.Name != ServerKind.Threaded) continue;
                 progress.WriteLine($"{scenario.Name}: round {round + 1} of {results.Rounds}, {kind.Name}");
                 using Trial trial = _trial = new Trial(this, kind, results);
                 trial.Attempt(row: null, () => scenario.Run(trial));

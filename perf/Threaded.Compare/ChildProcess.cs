@@ -67,6 +67,13 @@ internal sealed partial class ChildProcess : IDisposable
         throw new CompareException($"{_name} ended: {LastWords}");
     }
 
+    /// <summary>Waits for something that the process should bring about, and fails if it ends first.</summary>
+    public void Await(Func<bool> condition, string what) => Wait.Until(() =>
+    {
+        EnsureRunning();
+        return condition();
+    }, what);
+
     /// <summary>Waits for the process to succeed, and returns its output.</summary>
     public IReadOnlyList<string> Finish(TimeSpan patience)
     {

@@ -23,6 +23,7 @@ internal sealed class CompareOptions
             {
                 case "--full": Full = true; break;
                 case "--only": Only = Text().Split(','); break;
+                case "--loads": Loads = Text().Split(','); break;
                 case "--list": List = true; break;
                 case "--help": Help = true; break;
                 case "--peers": Peers = Text().Split(','); break;
@@ -42,6 +43,7 @@ internal sealed class CompareOptions
     public bool List { get; }
     public bool Help { get; }
     public string[]? Only { get; }
+    public string[]? Loads { get; }
     public string[]? Peers { get; }
     public double Scale { get; } = 1;
     public string OutputDirectory { get; } = "bench-results";

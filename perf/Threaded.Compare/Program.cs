@@ -27,7 +27,10 @@ internal static class Program
     private static void ListScenarios()
     {
         foreach (Scenario scenario in ScenarioCatalog.All)
+        {
             Console.WriteLine($"{scenario.Name,-20}{scenario.Title}{(scenario.BriefRounds > 0 ? " (in the default run)" : "")}");
+            if (scenario.Loads.Any()) Console.WriteLine($"{"",-22}--loads {string.Join(',', scenario.Loads)}");
+        }
     }
 
     private static void Run(CompareOptions options)

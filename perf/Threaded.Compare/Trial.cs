@@ -24,6 +24,10 @@ internal sealed class Trial(Bench bench, ServerKind kind, ScenarioResults result
         return resource;
     }
 
+    /// <summary>The same round on Redis and Valkey, for a scenario that has them up beside Threaded. They end with this trial.</summary>
+    public Trial[] OpenPeers() =>
+        [.. bench.Servers.Where(peer => peer.Name is ServerKind.Redis or ServerKind.Valkey).Select(peer => Own(new Trial(bench, peer, results)))];
+
     public RunningServer Start(ServerSetup? setup = null)
     {
         setup ??= new ServerSetup();
@@ -52,11 +56,14 @@ internal sealed class Trial(Bench bench, ServerKind kind, ScenarioResults result
 
     public LoadResult Load(RunningServer server, LoadSpec load) => BeginLoad(server, load).Finish();
 
-    public void WarmUp(RunningServer server, LoadSpec load)
+    public LoadResult WarmUp(RunningServer server, LoadSpec load) => Load(server, load with { Seconds = TakeWarmUpSeconds(server), Warmup = 0 });
+
+    /// <summary>How long the server's next warm-up must be.</summary>
+    public double TakeWarmUpSeconds(RunningServer server)
     {
         double seconds = !kind.UsesJit ? 1 : _warmed.Add(server) ? FirstJitWarmupSeconds : LaterJitWarmupSeconds;
         // Only a smoke test, with measurements under a second, cuts it short.
-        Load(server, load with { Seconds = seconds * Math.Min(1, bench.Seconds), Warmup = 0 });
+        return seconds * Math.Min(1, bench.Seconds);
     }
 
     /// <summary>Runs a load, and records its throughput, the server's CPU for each operation and its latency.</summary>
@@ -79,17 +86,19 @@ internal sealed class Trial(Bench bench, ServerKind kind, ScenarioResults result
 
     public void RecordCurve(CurveStyle style, IEnumerable<Point> points) => results.Curves.Add(new Curve(style, kind.Name, [.. points]));
 
-    /// <summary>If <paramref name="work"/> cannot be done, records why and goes on.</summary>
-    public void Attempt(string? row, Action work)
+    /// <summary>If <paramref name="work"/> cannot be done, records why and returns false.</summary>
+    public bool Attempt(string? row, Action work)
     {
         try
         {
             work();
+            return true;
         }
         catch (Exception failure) when (failure is CompareException or IOException or SocketException)
         {
             if (!results.Failures.Any(known => known.Row == row && known.Server == kind.Name))
                 results.Failures.Add(new Failure(row, kind.Name, failure.Message));
+            return false;
         }
     }
 

@@ -21,7 +21,8 @@ internal sealed partial class Cores
     /// <summary>Keeps the calling thread on core 0 or 1.</summary>
     public void MoveTo(int core)
     {
-        if (SetAffinity(0, sizeof(ulong), in _masks[core]) != 0) throw new InvalidOperationException($"A thread could not be pinned: {Marshal.GetLastPInvokeErrorMessage()}");
+        if (SetAffinity(0, sizeof(ulong), in _masks[core]) != 0)
+            throw new InvalidOperationException($"A thread could not be pinned: {Marshal.GetLastPInvokeErrorMessage()}");
     }
 
     /// <summary>The nanoseconds that a written cache line takes to reach the other core. In a virtual machine it changes as the host moves the cores.</summary>

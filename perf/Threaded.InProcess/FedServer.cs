@@ -27,7 +27,8 @@ internal sealed class FedServer : IDisposable
             Output = TextWriter.Null,
         }));
         _server.Start();
-        _threads = [.. Enumerable.Range(0, threads).Select(index => new IoThread(Context, new IoLoop($"fed-{index}", () => new MemoryTransport()), workers: null))];
+        _threads = [.. Enumerable.Range(0, threads)
+            .Select(index => new IoThread(Context, new IoLoop($"fed-{index}", () => new MemoryTransport()), workers: null))];
         foreach ((IoThread thread, int core) in _threads.Zip(coreOfThread)) thread.Loop.Post(() => cores.MoveTo(core));
         for (int index = 0; index < Connections; index++)
         {

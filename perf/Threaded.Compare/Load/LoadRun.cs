@@ -36,11 +36,10 @@ internal sealed class LoadRun(Bench bench, RunningServer server, LoadSpec load) 
         new CommandLine(bench.Generator, load.Arguments(server.Port, bench.Seconds)), load.Cores ?? bench.Machine.LoadCore);
 
     /// <summary>Returns once the generator has connected.</summary>
-    public void AwaitStart() => Wait.Until(() =>
-    {
-        _process.EnsureRunning();
-        return server.ConnectedClients > load.Clients;
-    }, "the load to start");
+    public void AwaitStart() => Await(() => server.ConnectedClients > load.Clients, "the load to start");
+
+    /// <inheritdoc cref="ChildProcess.Await"/>
+    public void Await(Func<bool> condition, string what) => _process.Await(condition, what);
 
     /// <exception cref="CompareException">The run failed, or a reply was an error.</exception>
     public LoadResult Finish()

@@ -26,8 +26,14 @@ internal sealed record LoadSpec(long Keys, params string[] What)
 
     public bool Sequential { get; init; }
 
-    /// <summary>One thread runs on each. By default the load's one core.</summary>
+    /// <summary>By default the load's one core.</summary>
     public int[]? Cores { get; init; }
+
+    /// <summary>By default one for each core.</summary>
+    public int? Threads { get; init; }
+
+    /// <summary>The flags that stock redis-benchmark takes too.</summary>
+    public string[] Shape => ["-c", $"{Clients}", "-P", $"{Pipeline}", "-d", $"{ValueBytes}", .. Keys > 0 ? ["-r", $"{Keys}"] : Array.Empty<string>()];
 
     public static LoadSpec Get(long keys, int pipeline = 1) => new(keys, "GET", Key) { Pipeline = pipeline };
 
@@ -45,8 +51,7 @@ internal sealed record LoadSpec(long Keys, params string[] What)
 
     public string[] Arguments(int port, double defaultSeconds) =>
     [
-        "--json", "-p", $"{port}", "-c", $"{Clients}", "-P", $"{Pipeline}", "-d", $"{ValueBytes}", "-r", $"{Keys}",
-        "--threads", $"{Cores?.Length ?? 1}",
+        "--json", "-p", $"{port}", .. Shape, "--threads", $"{Threads ?? Cores?.Length ?? 1}",
         .. Requests is null ? ["--duration", $"{Seconds ?? defaultSeconds}", "--warmup", $"{Warmup}"] : new[] { "-n", $"{Requests}" },
         .. Rate is null ? [] : new[] { "--rate", $"{Rate:F0}" },
         .. Sequential ? new[] { "--sequential" } : [],

@@ -32,10 +32,14 @@ internal enum AxisKind
 
     /// <summary>A percentile p is stored as -log10(1 - p / 100): 1 is p90, 2 is p99.</summary>
     Nines,
+
+    /// <summary>Linear, with a tick and a dot at each point.</summary>
+    Counts,
 }
 
-/// <summary>A chart of latency, on a logarithmic scale, against something else.</summary>
-internal sealed record CurveStyle(string Title, string XLabel, string YLabel, AxisKind XAxis = AxisKind.Linear);
+/// <summary>A chart of lines.</summary>
+/// <param name="IsLogarithmic">Of the vertical axis, which otherwise starts at zero.</param>
+internal sealed record CurveStyle(string Title, string XLabel, string YLabel, AxisKind XAxis = AxisKind.Linear, bool IsLogarithmic = true);
 
 /// <summary>One round's line.</summary>
 internal sealed record Curve(CurveStyle Style, string Server, Point[] Points);

@@ -8,7 +8,10 @@ internal sealed class InProcessScaling() : Scenario("in-process", "Two threads a
     private static readonly Metric[] Metrics =
         [Metric.Throughput, new("Against 1 thread", "times", HigherIsBetter: true), new("Moving a cache line between the cores", "ns", IsCharted: false)];
 
-    public override bool HasPeers => false;
+    public override bool RunsOnEachPeer => false;
+
+    // The program has the list, and names its loads when it is given an unknown one.
+    public override bool HasLoad(string load) => true;
 
     public override string Describe(Bench bench) =>
         $"Threaded alone, on two cores and {bench.Keys:N0} keys. Its IO threads take pipelines of 16 from memory in place of sockets, and "
@@ -19,9 +22,10 @@ internal sealed class InProcessScaling() : Scenario("in-process", "Two threads a
     public override void Run(Trial trial)
     {
         Bench bench = trial.Bench;
-        var command = new CommandLine(bench.InProcessProgram, [$"{bench.Keys}", $"{bench.Seconds}", .. bench.ThreadedArguments]);
+        string[] loads = bench.Loads is null ? [] : [string.Join(',', bench.Loads)];
+        var command = new CommandLine(bench.InProcessProgram, [$"{bench.Keys}", $"{bench.Seconds}", .. loads, .. bench.ThreadedArguments]);
         ChildProcess process = trial.Own(new ChildProcess(command, [.. bench.Machine.ServerCore, .. bench.Machine.LoadCore]));
-        foreach (string[] fields in process.Finish(Wait.Patience + TimeSpan.FromSeconds(12 * bench.Seconds)).Select(line => line.Split('\t')))
+        foreach (string[] fields in process.Finish(Wait.Patience + TimeSpan.FromSeconds(60 * bench.Seconds)).Select(line => line.Split('\t')))
             trial.Record(fields[0], Metrics.Single(metric => metric.Unit == fields[1]), double.Parse(fields[2], CultureInfo.InvariantCulture));
     }
 }

@@ -10,12 +10,22 @@ internal static class ScenarioCatalog
         new StringMemory(), new CollectionMemory(), new MemoryDuringSave(), new MemoryAtLimit(), new HitRate(),
         new SaveAndLoad(), new Fsync(),
         new AofAndReplica(), new ReplicaApply(), new ReplicaBuffers(), new FullSync(),
-        new ClusterCost(), new KeyGrowth(), new ThreadScaling(), new InProcessScaling(),
+        new ClusterCost(), new KeyGrowth(),
+        new Contention(), new ShardCost(), new JobQueues(), new ThreadScaling(), new InProcessScaling(),
     ];
 
-    public static IReadOnlyList<Scenario> Select(CompareOptions options) => options.Only is { } names
-        ? [.. names.Distinct().Select(Named)]
-        : [.. All.Where(scenario => options.Full || scenario.BriefRounds > 0)];
+    public static IReadOnlyList<Scenario> Select(CompareOptions options)
+    {
+        Scenario[] chosen = options.Only is { } names
+            ? [.. names.Distinct().Select(Named)]
+            : [.. All.Where(scenario => options.Full || scenario.BriefRounds > 0)];
+        foreach (string load in options.Loads ?? [])
+        {
+            if (chosen.FirstOrDefault(scenario => !scenario.HasLoad(load)) is { } lacking)
+                throw new CompareException($"The scenario '{lacking.Name}' has no load '{load}' (try --list)");
+        }
+        return chosen;
+    }
 
     private static Scenario Named(string name) =>
         All.FirstOrDefault(scenario => scenario.Name == name) ?? throw new CompareException($"Unknown scenario '{name}' (try --list)");

@@ -10,7 +10,7 @@ internal sealed class TrackingCost() : Scenario("latency-tracking", "The cost of
 
     private static readonly Metric Cost = new("Server CPU with tracking, over that without", "times");
 
-    public override bool HasPeers => false;
+    public override bool RunsOnEachPeer => false;
 
     public override string Describe(Bench bench) =>
         $"GETs and SETs in equal parts at pipeline 16, on {bench.Keys:N0} keys. One server runs {Pairs} pairs of short loads, with "
@@ -29,7 +29,8 @@ internal sealed class TrackingCost() : Scenario("latency-tracking", "The cost of
             return result.MicrosecondsEach(result.ServerCpu);
         }
         // Each goes first in half of the pairs, so that drift favours neither.
-        IEnumerable<double> ratios = Enumerable.Range(0, Pairs).Select(pair => pair % 2 == 0 ? CpuEach(true) / CpuEach(false) : 1 / CpuEach(false) * CpuEach(true));
+        IEnumerable<double> ratios = Enumerable.Range(0, Pairs)
+            .Select(pair => pair % 2 == 0 ? CpuEach(true) / CpuEach(false) : 1 / CpuEach(false) * CpuEach(true));
         trial.Record("Pipeline 16", Cost, ratios.Order().ElementAt(Pairs / 2));
     }
 }

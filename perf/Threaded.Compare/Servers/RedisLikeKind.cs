@@ -6,7 +6,7 @@ internal sealed class RedisLikeKind(string name, string program, string[] moreAr
     public override CommandLine CommandFor(ServerSetup setup, int port, bool loadSnapshot)
     {
         List<string> arguments = ["--port", $"{port}", "--bind", "127.0.0.1", "--save", ""];
-        if (setup.Cores is { Length: > 1 and var threads })
+        if (setup is { ChoosesThreads: false, Cores.Length: > 1 and var threads })
             arguments.AddRange("--io-threads", $"{threads}", "--io-threads-do-reads", "yes");
         if (setup.Durability != Durability.None)
         {
@@ -16,7 +16,7 @@ internal sealed class RedisLikeKind(string name, string program, string[] moreAr
         }
         if (setup.Replicates) arguments.AddRange("--repl-diskless-sync-delay", "0", "--client-output-buffer-limit", "replica 0 0 0");
         if (setup.IsCluster) arguments.AddRange("--cluster-enabled", "yes", "--cluster-port", $"{RunningServer.FreePort()}");
-        return new CommandLine(Program, [.. arguments, .. moreArguments]);
+        return new CommandLine(Program, [.. arguments, .. moreArguments, .. setup.Flags]);
     }
 
     public override long CountClients(ControlClient client) => client.InfoNumber("clients", "connected_clients");

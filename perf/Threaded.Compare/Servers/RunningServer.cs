@@ -57,6 +57,15 @@ internal sealed class RunningServer(ServerKind kind, ServerSetup setup, string p
         Wait.Until(() => Client.Info("replication", "master_link_status") == "up", "the full sync");
     }
 
+    /// <summary>Has every later write go into the replication backlog, by posing as a replica for a moment.</summary>
+    public void StartBacklog()
+    {
+        Client.Call("CONFIG", "SET", "repl-diskless-sync-delay", "0");
+        using (var replica = new ControlClient(Port)) replica.Call("PSYNC", "?", "-1");
+        Wait.Until(() => Client.InfoNumber("replication", "connected_slaves") == 0 && kind.HasSaved(Client), "the abandoned sync to end");
+        if (Client.InfoNumber("replication", "repl_backlog_active") != 1) throw new CompareException("It keeps no backlog without a replica");
+    }
+
     public void CatchUpWith(RunningServer primary)
     {
         long offset = primary.Client.InfoNumber("replication", "master_repl_offset");

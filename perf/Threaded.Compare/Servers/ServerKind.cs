@@ -13,8 +13,13 @@ internal enum Durability
 /// <summary>What a scenario needs of a server, in terms that every kind can translate.</summary>
 internal sealed record ServerSetup
 {
-    /// <summary>By default the server's one core. It runs a thread on each.</summary>
+    /// <summary>By default the server's one core. It runs a thread on each, unless it <see cref="ChoosesThreads"/>.</summary>
     public int[]? Cores { get; init; }
+
+    public bool ChoosesThreads { get; init; }
+
+    /// <summary>For Threaded alone. They override --threaded-args.</summary>
+    public string[] Flags { get; init; } = [];
 
     public Durability Durability { get; init; }
 
@@ -27,6 +32,9 @@ internal sealed record ServerSetup
 
     /// <summary>For a server whose index does not grow by itself.</summary>
     public long ExpectedKeys { get; init; } = 1_000_000;
+
+    /// <summary>As a user starts it: on every core, with its default threads.</summary>
+    public static ServerSetup Unpinned(Machine machine) => new() { Cores = machine.Cores, ChoosesThreads = true };
 }
 
 /// <summary>A server program, and how to give it its best fair settings.</summary>
