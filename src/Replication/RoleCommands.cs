@@ -42,7 +42,7 @@ internal sealed class RoleCommands(ReplicationRole role, ReplicationHistory hist
     [Command("SLAVEOF", Arity = 3, Flags = ChangesRole, Since = "1.0.0", Syntax = Target, Summary = "The old name of REPLICAOF.")]
     public void SlaveOf(ref Call call) => ReplicaOf(ref call);
 
-    [Command("ROLE", Arity = 1, Flags = NoScript | Loading | Stale | Fast | AllShards, Acl = AclCategories.Admin | AclCategories.Dangerous, Since = "2.8.12",
+    [Command("ROLE", Arity = 1, Flags = NoScript | Loading | Stale | Fast | Report, Acl = AclCategories.Admin | AclCategories.Dangerous, Since = "2.8.12",
         Summary = "Describes this server's part in replication.")]
     public void Role(ref Call call)
     {

@@ -23,16 +23,23 @@ internal sealed record ClusterRequest(string[] Words, Keyspace Keyspace, Client 
 }
 
 /// <summary>
-/// How commands reach the bus's state. They hold every turn and reconcile first, so what they report is what the next command
-/// meets. The parts behind it are created on first use, so that a standalone server has none of them.
+/// How commands reach the bus's state, which the topology's lock guards. If the server has yet to act on a change, they take every
+/// turn and reconcile first, so what they report is what the next command meets. Otherwise a report takes no turn. The parts behind
+/// it are created on first use, so that a standalone server has none of them.
 /// </summary>
 internal sealed class ClusterAccess(Services services)
 {
     /// <summary>They work while a replica loads its first copy, which is just when tools check a new cluster.</summary>
-    public const CommandFlags Reading = CommandFlags.Stale | CommandFlags.Loading | CommandFlags.AllShards;
+    public const CommandFlags Reading = CommandFlags.Stale | CommandFlags.Loading | CommandFlags.Report;
     public const CommandFlags Changing = CommandFlags.Stale | CommandFlags.AllShards | CommandFlags.Admin | CommandFlags.NoAsyncLoading;
 
     public static bool IsEnabled(ref Call call) => call.Server.IsCluster || call.Fail("ERR This instance has cluster support disabled"u8);
+
+    /// <summary>The router of a report.</summary>
+    public void Route(ref Call call, ref ShardSet shards)
+    {
+        if (call.Server.IsCluster && UpdateTopology()) shards = call.Server.Actors.All;
+    }
 
     /// <summary>Runs <paramref name="inspect"/>, which replies.</summary>
     public void Read<TPart>(ref Call call, Action<TPart, ClusterRequest> inspect) where TPart : class
@@ -41,10 +48,15 @@ internal sealed class ClusterAccess(Services services)
         call.PropagatesItself = true;
         ClusterRequest request = RequestOf(ref call);
         TPart part = services.Get<TPart>();
-        Topology topology = Refresh(call.Keyspace);
+        bool hasEveryTurn = call.Keyspace.Job.Held.Contains(call.Server.Actors.All);
+        Topology topology = hasEveryTurn ? Refresh(call.Keyspace) : services.Get<Topology>();
         try
         {
-            lock (topology.Lock) inspect(part, request);
+            lock (topology.Lock)
+            {
+                if (hasEveryTurn || !topology.NeedsReconciling || !call.MayWait) inspect(part, request);
+                else RouteAgain(ref call);
+            }
         }
         catch (RefusalException refusal)
         {
@@ -79,6 +91,14 @@ internal sealed class ClusterAccess(Services services)
         return true;
     }
 
+    // The bus has changed something since the report was routed.
+    private static void RouteAgain(ref Call call)
+    {
+        var again = new Suspension(call.Client);
+        call.Suspend(again);
+        again.TryRetry();
+    }
+
     private static void Conclude(RespWriter reply, string status, string? saveFailure)
     {
         if (saveFailure is null) reply.Simple(status);
@@ -94,13 +114,20 @@ internal sealed class ClusterAccess(Services services)
 
     private Topology Refresh(Keyspace keyspace)
     {
+        UpdateTopology();
+        services.Get<Reconciler>().Run(keyspace);
+        return services.Get<Topology>();
+    }
+
+    /// <summary>Returns whether it needs reconciling.</summary>
+    private bool UpdateTopology()
+    {
         (Topology topology, Identity identity, Health health) = (services.Get<Topology>(), services.Get<Identity>(), services.Get<Health>());
         lock (topology.Lock)
         {
             identity.Refresh();
             health.Update();
+            return topology.NeedsReconciling;
         }
-        services.Get<Reconciler>().Run(keyspace);
-        return topology;
     }
 }

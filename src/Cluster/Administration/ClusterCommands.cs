@@ -9,33 +9,40 @@ internal sealed class ClusterCommands(ClusterAccess cluster)
 {
     private const string Varies = "nondeterministic_output";
 
-    [Command("CLUSTER INFO", Arity = 2, Flags = Reading, Since = "3.0.0", Tips = Varies, Summary = "Reports the cluster's state and the bus's counters.")]
+    [Command("CLUSTER INFO", Arity = 2, Flags = Reading, Router = nameof(Route), Since = "3.0.0", Tips = Varies,
+        Summary = "Reports the cluster's state and the bus's counters.")]
     public void Info(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Info(request));
 
-    [Command("CLUSTER NODES", Arity = 2, Flags = Reading, Since = "3.0.0", Tips = Varies, Summary = "Lists the known nodes, one on a line.")]
+    [Command("CLUSTER NODES", Arity = 2, Flags = Reading, Router = nameof(Route), Since = "3.0.0", Tips = Varies,
+        Summary = "Lists the known nodes, one on a line.")]
     public void Nodes(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Nodes(request));
 
-    [Command("CLUSTER SLOTS", Arity = 2, Flags = Reading, Since = "3.0.0", Tips = Varies, Summary = "Lists each range of slots with the nodes that serve it.")]
+    [Command("CLUSTER SLOTS", Arity = 2, Flags = Reading, Router = nameof(Route), Since = "3.0.0", Tips = Varies,
+        Summary = "Lists each range of slots with the nodes that serve it.")]
     public void Slots(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Slots(request));
 
-    [Command("CLUSTER SHARDS", Arity = 2, Flags = Reading, Since = "7.0.0", Tips = Varies, Summary = "Lists each primary with its slots and replicas.")]
+    [Command("CLUSTER SHARDS", Arity = 2, Flags = Reading, Router = nameof(Route), Since = "7.0.0", Tips = Varies,
+        Summary = "Lists each primary with its slots and replicas.")]
     public void Shards(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Shards(request));
 
-    [Command("CLUSTER LINKS", Arity = 2, Flags = Reading, Since = "7.0.0", Tips = Varies, Summary = "Lists the bus's connections.")]
+    [Command("CLUSTER LINKS", Arity = 2, Flags = Reading, Router = nameof(Route), Since = "7.0.0", Tips = Varies, Summary = "Lists the bus's connections.")]
     public void ListLinks(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Links(request));
 
-    [Command("CLUSTER REPLICAS", Arity = 3, Flags = Reading | Admin, Since = "5.0.0", Syntax = "node-id", Tips = Varies, Summary = "Lists a primary's replicas.")]
-    [Command("CLUSTER SLAVES", Arity = 3, Flags = Reading | Admin, Since = "3.0.0", Syntax = "node-id", Tips = Varies, Summary = "The older name of CLUSTER REPLICAS.")]
+    [Command("CLUSTER REPLICAS", Arity = 3, Flags = Reading | Admin, Router = nameof(Route), Since = "5.0.0", Syntax = "node-id", Tips = Varies,
+        Summary = "Lists a primary's replicas.")]
+    [Command("CLUSTER SLAVES", Arity = 3, Flags = Reading | Admin, Router = nameof(Route), Since = "3.0.0", Syntax = "node-id", Tips = Varies,
+        Summary = "The older name of CLUSTER REPLICAS.")]
     public void Replicas(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.Replicas(request));
 
-    [Command("CLUSTER COUNT-FAILURE-REPORTS", Arity = 3, Flags = Reading | Admin, Since = "3.0.0", Syntax = "node-id", Tips = Varies,
+    [Command("CLUSTER COUNT-FAILURE-REPORTS", Arity = 3, Flags = Reading | Admin, Router = nameof(Route), Since = "3.0.0", Syntax = "node-id", Tips = Varies,
         Summary = "Counts the primaries that say they cannot reach a node.")]
     public void CountFailureReports(ref Call call) => cluster.Read<ClusterReports>(ref call, (reports, request) => reports.FailureReports(request));
 
-    [Command("CLUSTER MYID", Arity = 2, Flags = Reading, Since = "3.0.0", Summary = "Tells this node's ID.")]
+    [Command("CLUSTER MYID", Arity = 2, Flags = Reading, Router = nameof(Route), Since = "3.0.0", Summary = "Tells this node's ID.")]
     public void MyId(ref Call call) => cluster.Read<Topology>(ref call, (topology, request) => request.Reply.Bulk(topology.Myself.Id));
 
-    [Command("CLUSTER MYSHARDID", Arity = 2, Flags = Reading, Since = "7.2.0", Tips = Varies, Summary = "Tells the ID that this node shares with its primary or replicas.")]
+    [Command("CLUSTER MYSHARDID", Arity = 2, Flags = Reading, Router = nameof(Route), Since = "7.2.0", Tips = Varies,
+        Summary = "Tells the ID that this node shares with its primary or replicas.")]
     public void MyShardId(ref Call call) => cluster.Read<Topology>(ref call, (topology, request) => request.Reply.Bulk(topology.Myself.ShardId));
 
     [Command("CLUSTER ADDSLOTS", Arity = -3, Flags = Changing, Since = "3.0.0", Syntax = "slot [slot ...]", Summary = "Gives unassigned slots to this node.")]
@@ -105,4 +112,6 @@ internal sealed class ClusterCommands(ClusterAccess cluster)
     private static bool HasPairs(ref Call call) => IsEnabled(ref call) && (call.Args.Count % 2 == 0 || call.Fail(Errors.WrongArity(call.Command)));
 
     private static bool HasAtMost(ref Call call, int words) => IsEnabled(ref call) && (call.Args.Count <= words || call.Fail(Errors.SubcommandSyntax(call.Args)));
+
+    private void Route(ref Call call, ref ShardSet shards) => cluster.Route(ref call, ref shards);
 }

@@ -7,7 +7,7 @@ internal sealed class ClusterReports(
     public void Info(ClusterRequest request)
     {
         int assigned = topology.Nodes.Sum(node => node.Slots.Count), suspected = SlotsOf(NodeFlags.Suspected), failed = SlotsOf(NodeFlags.Failed);
-        var info = new InfoWriter(request.Keyspace);
+        var info = new InfoWriter(request.Keyspace.Server, request.Keyspace);
         info.Add("cluster_state", routes.IsUp ? "ok" : "fail");
         info.Add("cluster_slots_assigned", assigned);
         info.Add("cluster_slots_ok", assigned - suspected - failed);

@@ -23,15 +23,14 @@ internal sealed class ActivityInfo(ServerContext server, NetworkSettings network
 
     private void WriteClients(InfoWriter info)
     {
-        Client[] clients = [.. server.Clients.All];
-        Suspension[] waits = [.. clients.Select(client => client.Suspension).OfType<Suspension>().Where(wait => !wait.HasEnded)];
-        KeyWaiters[] keys = [.. server.Blocked.Keys.Where(key => key.Queue.Any(wait => !wait.HasEnded))];
-        info.Add("connected_clients", clients.Count(client => client.Role != ClientRole.Replica));
+        ClientCounts clients = server.Clients.Counts;
+        info.Add("connected_clients", clients[ClientStates.Connected]);
         info.Add("maxclients", network.MaxClients.Value);
-        info.Add("blocked_clients", waits.Length);
-        info.Add("clients_in_timeout_table", waits.Count(wait => wait.TimeoutMs > 0));
-        info.Add("total_blocking_keys", keys.Length);
-        info.Add("total_blocking_keys_on_nokey", keys.Count(key => key.Queue.Any(wait => wait.Spec.WakesOnLoss && !wait.HasEnded)));
+        info.Add("blocked_clients", clients[ClientStates.Blocked]);
+        info.Add("pubsub_clients", clients[ClientStates.Subscribed]);
+        info.Add("clients_in_timeout_table", clients[ClientStates.BlockedWithTimeout]);
+        info.Add("total_blocking_keys", server.Blocked.Counts.Keys.Value);
+        info.Add("total_blocking_keys_on_nokey", server.Blocked.Counts.KeysWakingOnLoss.Value);
     }
 
     private void WriteStatistics(InfoWriter info)

@@ -54,11 +54,11 @@ internal sealed class ThreadInfo(ServerContext server, ActivityMeter meter, Comm
     private void WriteShards(InfoWriter info)
     {
         var allWaits = new DurationHistogram();
-        foreach (Shard shard in info.Keyspace.HeldShards())
+        foreach (Shard shard in server.Shards.All)
         {
             (long taken, DurationHistogram waits, _) = server.Actors.StatisticsOf(shard.Index);
             allWaits.Add(waits);
-            long keys = shard.Databases.Sum(database => database.Keys.Count);
+            long keys = info.Databases.Sum(database => shard.Databases[database.Index].Keys.Count);
             info.Add($"shard_{shard.Index}", $"keys={keys},turns={taken},waits={waits.Count},{timings.Percentiles(waits)}".TrimEnd(','));
         }
         info.Add("mailbox_waits", allWaits.Count);

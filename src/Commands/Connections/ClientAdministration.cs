@@ -8,35 +8,36 @@ namespace Threaded.Commands.Connections;
 internal static class ClientAdministration
 {
     public const CommandFlags Administrative = ClientCommands.Usual | Admin | AllShards;
+    private const CommandFlags BesideOthers = ClientCommands.Usual | Admin | Report;
 
-    [Command("CLIENT INFO", Arity = 2, Flags = ClientCommands.Usual | AllShards, Since = "6.2.0", Tips = "nondeterministic_output", Summary = "Describes the connection.")]
+    [Command("CLIENT INFO", Arity = 2, Flags = ClientCommands.Usual | Report, Since = "6.2.0", Tips = "nondeterministic_output", Summary = "Describes the connection.")]
     public static void Info(ref Call call) => call.Reply.Verbatim(ClientDescription.Of(call.Client) + "\n");
 
-    [Command("CLIENT LIST", Arity = -2, Flags = Administrative, Since = "2.4.0", Syntax = "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",
+    [Command("CLIENT LIST", Arity = -2, Flags = BesideOthers, Since = "2.4.0", Syntax = "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",
         Tips = "nondeterministic_output", Summary = "Describes the connections, one a line.")]
     public static void List(ref Call call)
     {
         if (TrySelectListed(ref call, out IEnumerable<Client> clients)) call.Reply.Verbatim(string.Concat(clients.Select(client => ClientDescription.Of(client) + "\n")));
     }
 
-    [Command("CLIENT KILL", Arity = -3, Flags = Administrative, Since = "2.4.0",
+    [Command("CLIENT KILL", Arity = -3, Flags = BesideOthers, Since = "2.4.0",
         Syntax = "ip:port | [ID client-id] [TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME <YES | NO>] [MAXAGE seconds]",
         Summary = "Closes the connections that match every filter.")]
     public static void Kill(ref Call call)
     {
         bool isOldForm = call.Args.Count == 3, sparesCaller = !isOldForm;
         List<Predicate<Client>> filters = isOldForm ? [HasAddress(call.Args.Text(2))] : [];
+        IEnumerable<Client> candidates = call.Server.Clients.InAnyOrder;
         for (int index = 2; !isOldForm && index < call.Args.Count; index += 2)
         {
-            if (!TryReadFilter(ref call, index, filters, ref sparesCaller)) return;
+            if (!TryReadFilter(ref call, index, filters, ref candidates, ref sparesCaller)) return;
         }
 
         int killed = 0;
-        foreach (Client client in call.Server.Clients.InAnyOrder.Where(client => filters.TrueForAll(matches => matches(client))))
+        foreach (Client client in candidates.Where(client => filters.TrueForAll(matches => matches(client))))
         {
-            if (client != call.Client) client.Kill();
-            else if (sparesCaller) continue;
-            else client.ClosesAfterReply = true;
+            if (client == call.Client ? sparesCaller : !client.TryKill()) continue;
+            if (client == call.Client) client.ClosesAfterReply = true;
             killed++;
         }
         if (!isOldForm) call.Reply.Integer(killed);
@@ -94,7 +95,7 @@ internal static class ClientAdministration
         return true;
     }
 
-    private static bool TryReadFilter(ref Call call, int index, List<Predicate<Client>> filters, ref bool sparesCaller)
+    private static bool TryReadFilter(ref Call call, int index, List<Predicate<Client>> filters, ref IEnumerable<Client> candidates, ref bool sparesCaller)
     {
         if (index + 1 == call.Args.Count) return call.Fail(Errors.Syntax);
         string value = call.Args.Text(index + 1);
@@ -103,6 +104,7 @@ internal static class ClientAdministration
             case "ID":
                 if (!call.TryInteger(index + 1, 1, long.MaxValue, out long id, "ERR client-id should be greater than 0"u8)) return false;
                 filters.Add(client => client.Id == id);
+                candidates = call.Server.Clients.Find(id) is { } named ? [named] : [];
                 return true;
             case "MAXAGE":
                 if (!call.TryInteger(index + 1, out long seconds, "ERR maxage is not an integer or out of range"u8)) return false;

@@ -5,7 +5,7 @@ using Threaded.Commands.Transactions;
 
 namespace Threaded.Commands.Connections;
 
-/// <summary>A client's line in CLIENT LIST. It needs every turn.</summary>
+/// <summary>A client's line in CLIENT LIST. The client may be running on another thread, so this reads single values and follows no collection.</summary>
 internal static class ClientDescription
 {
     public static string Of(Client client)

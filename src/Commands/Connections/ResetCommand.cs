@@ -1,4 +1,5 @@
 using Threaded.Commands.Security;
+using Threaded.Commands.Tracking;
 
 namespace Threaded.Commands.Connections;
 
@@ -26,8 +27,10 @@ internal sealed class ResetCommand(Authentication authentication)
         call.Reply.Simple("RESET"u8);
     }
 
+    // Others send to these clients under their own turns, and nothing that they send may follow the reply.
     private static void Route(ref Call call, ref ShardSet shards)
     {
-        if (!call.Client.Attachments.IsEmpty) shards = call.Server.Actors.All;
+        Client client = call.Client;
+        if (client.IsSubscribed || client.IsMonitor || client.Attachments.Find<TrackedClient>() is { Options: not null }) shards = call.Server.Actors.All;
     }
 }

@@ -13,9 +13,13 @@ internal static class DatabaseCommands
 {
     private const string OnAllShards = "request_policy:all_shards response_policy:all_succeeded";
 
-    [Command("DBSIZE", Arity = 1, Flags = ReadOnly | Fast | AllShards, Since = "1.0.0", Tips = "request_policy:all_shards response_policy:agg_sum",
-        Summary = "Counts the keys of the selected database.")]
-    public static void DatabaseSize(ref Call call) => call.Reply.Integer(call.Keyspace.CountKeys(call.Client.DatabaseIndex));
+    [Command("DBSIZE", Arity = 1, Flags = ReadOnly | Fast | Report, Since = "1.0.0", Tips = "request_policy:all_shards response_policy:agg_sum",
+        Router = nameof(RouteSize), Summary = "Counts the keys of the selected database.")]
+    public static void DatabaseSize(ref Call call)
+    {
+        int index = call.Client.DatabaseIndex;
+        call.Reply.Integer(call.Origin == CallOrigin.Client ? call.Server.Statistics.Keys.CountKeys(index) : call.Keyspace.CountKeys(index));
+    }
 
     [Command("FLUSHDB", Arity = -1, Flags = Write | AllShards, Acl = AclCategories.Dangerous, Since = "1.0.0", Syntax = "[ASYNC | SYNC]", Tips = OnAllShards,
         Summary = "Empties the selected database.")]
@@ -37,6 +41,8 @@ internal static class DatabaseCommands
         call.PropagateAnyway();
         call.Reply.Ok();
     }
+
+    private static void RouteSize(ref Call call, ref ShardSet shards) => call.Server.Statistics.Keys.AddShardsToAwait(ref shards);
 
     private static void Flush(ref Call call, int? databaseIndex)
     {

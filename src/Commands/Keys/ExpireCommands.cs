@@ -62,7 +62,7 @@ internal static class ExpireCommands
     public static bool TryPersist(ref Call call, in Key key, Record record)
     {
         if (!record.Exists || !record.HasExpiry) return false;
-        Keyspace.SetExpiry(key, record, Record.NoExpiry);
+        call.Keyspace.SetExpiry(key, record, Record.NoExpiry);
         call.Keyspace.Changed(key, KeyEvent.Persist);
         call.PropagateAs("PERSIST"u8).Add(key.Name);
         return true;
@@ -79,7 +79,7 @@ internal static class ExpireCommands
             return;
         }
         // A replica stores even a time before 1970, which must not be mistaken for "none".
-        Keyspace.SetExpiry(key, record, Math.Max(expiresAtMs, 0));
+        call.Keyspace.SetExpiry(key, record, Math.Max(expiresAtMs, 0));
         call.Keyspace.Changed(key, KeyEvent.Expire);
         call.PropagateAs("PEXPIREAT"u8).Add(key.Name).Add(expiresAtMs);
     }

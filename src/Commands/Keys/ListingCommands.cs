@@ -1,5 +1,3 @@
-using System.Text;
-using Threaded.Storage.Tables;
 using static Threaded.Engine.Table.CommandFlags;
 
 namespace Threaded.Commands.Keys;
@@ -7,8 +5,6 @@ namespace Threaded.Commands.Keys;
 [CommandGroup("generic", AclCategories.Keyspace)]
 internal static class ListingCommands
 {
-    // A cursor is a shard's number above a position in its table: 48 bits, which a JavaScript number holds exactly.
-    private const int PositionBits = HashTable<Record>.CursorBits;
     private const int MaxRandomTries = 100;
 
     [Command("KEYS", Arity = 2, Flags = ReadOnly | AllShards, Acl = AclCategories.Dangerous, Since = "1.0.0", Syntax = "pattern",
@@ -25,26 +21,6 @@ internal static class ListingCommands
                 call.Reply.Bulk(record.Key);
                 count++;
             }
-        }
-        call.Reply.EndArray(start, count);
-    }
-
-    [Command("SCAN", Arity = -2, Flags = ReadOnly | AllShards, Since = "2.8.0", Syntax = "cursor [MATCH pattern] [COUNT count] [TYPE type]",
-        Tips = "nondeterministic_output request_policy:special response_policy:special", Summary = "Lists the keys a few at a time.")]
-    public static void Scan(ref Call call)
-    {
-        if (!ScanOptions.TryReadCursor(ref call, 1, out ulong cursor) || !ScanOptions.TryRead(ref call, 2, null, out ScanOptions options)) return;
-        List<Record> found = [];
-        ScanOptions.WriteCursor(call.Reply, Collect(call.Keyspace.HeldShards(), call.Client.DatabaseIndex, cursor, options.Count, found));
-
-        ByteChain.Position start = call.Reply.BeginAggregate();
-        long count = 0;
-        foreach (Record record in found)
-        {
-            if (!options.Matches(record.Key) || ExpireIfDue(ref call, record)) continue;
-            if (options.TypeIndex != 0 && !Ascii.EqualsIgnoreCase(call.Args[options.TypeIndex], record.Operations.TypeName(record))) continue;
-            call.Reply.Bulk(record.Key);
-            count++;
         }
         call.Reply.EndArray(start, count);
     }
@@ -66,20 +42,12 @@ internal static class ListingCommands
         call.Reply.Null();
     }
 
-    private static ulong Collect(Shard[] shards, int databaseIndex, ulong cursor, long wanted, List<Record> found)
+    public static bool ExpireIfDue(ref Call call, Record record)
     {
-        ulong position = cursor & ((1UL << PositionBits) - 1);
-        for (ulong shard = cursor >> PositionBits; shard < (ulong)shards.Length; shard++)
-        {
-            ref readonly HashTable<Record> keys = ref shards[shard].Databases[databaseIndex].Keys;
-            do
-            {
-                if (found.Count >= wanted && keys.Count > 0) return shard << PositionBits | position;
-                position = keys.Scan(position, found);
-            }
-            while (position != 0);
-        }
-        return 0;
+        if (!call.Keyspace.IsExpired(record)) return false;
+        if (call.Origin == CallOrigin.Client) call.Keyspace.Effects.AreIndependent = true;
+        if (call.Keyspace.DeletesExpired) call.Keyspace.Expire(call.KeyNamed(record.Key), record);
+        return true;
     }
 
     private static Record Sample(Shard[] shards, int databaseIndex, long rank)
@@ -87,13 +55,5 @@ internal static class ListingCommands
         int shard = 0;
         while ((rank -= shards[shard].Databases[databaseIndex].Keys.Count) >= 0) shard++;
         return shards[shard].Databases[databaseIndex].Keys.Sample(Random.Shared);
-    }
-
-    private static bool ExpireIfDue(ref Call call, Record record)
-    {
-        if (!call.Keyspace.IsExpired(record)) return false;
-        if (call.Origin == CallOrigin.Client) call.Keyspace.Effects.AreIndependent = true;
-        if (call.Keyspace.DeletesExpired) call.Keyspace.Expire(call.KeyNamed(record.Key), record);
-        return true;
     }
 }

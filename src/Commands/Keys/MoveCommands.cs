@@ -93,7 +93,7 @@ internal static class MoveCommands
     private static void Transfer(Keyspace keyspace, in Key source, Record record, in Key target, KeyEvent left, KeyEvent arrived)
     {
         keyspace.Store(target, record.CopyShell(target.Allocator, target.Name, record.ExpiresAtMs));
-        source.Database.Remove(record, source.Hash);
+        keyspace.TakeOut(source, record);
         record.FreeShell(source.Allocator);
         keyspace.Changed(source, left, changes: 0);
         keyspace.Changed(target, arrived);

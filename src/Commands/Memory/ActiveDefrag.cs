@@ -77,12 +77,14 @@ internal sealed class ActiveDefrag(ServerContext server, DefragSettings settings
 
     private void RunSlice(ShardCompaction compaction)
     {
-        using (_access.Enter(compaction.Shard))
+        using (BackgroundKeyspace.Visit visit = _access.Enter(compaction.Shard))
         {
             long started = Stopwatch.GetTimestamp();
             if (!settings.IsEnabled.Value) compaction.GiveUp();
             while (!compaction.IsDone && Stopwatch.GetTimestamp() - started < SliceTicks)
             {
+                // Moving a key that expires can resize the index of such keys.
+                using KeyTally.Change change = visit.Keyspace.Tally.Changing(compaction.Shard, compaction.DatabaseIndex);
                 (int moved, int left) = compaction.Step(settings.MaxCollectionBlocks.Value);
                 KeysMoved += moved;
                 KeysLeft += left;

@@ -2,19 +2,16 @@ using Threaded.Engine.Eviction;
 
 namespace Threaded.Commands.Memory;
 
-/// <summary>The bytes of one database's tables, without the keys in them.</summary>
-internal readonly record struct DatabaseTables(int Index, long Keys, long MainBytes, long ExpiryBytes);
-
-/// <summary>Where the memory is at one instant. All figures are bytes.</summary>
+/// <summary>Where the memory is. All figures are bytes.</summary>
 /// <param name="Allocated">In blocks of the shards' allocators.</param>
 /// <param name="Active">In the slabs that hold those blocks.</param>
 /// <param name="Retained">In those slabs, and in free pages that the system has not been given back yet.</param>
 /// <param name="Resident">The whole process's.</param>
 internal sealed record MemoryFigures(
-    long Used, long Peak, long NotCounted, long Clients, (string Name, long Bytes)[] Features, DatabaseTables[] Databases,
+    long Used, long Peak, long NotCounted, long Clients, (string Name, long Bytes)[] Features, (int Index, DatabaseFigures Figures)[] Databases,
     long Allocated, long Active, long Retained, long Resident)
 {
-    public long Tables => Databases.Sum(database => database.MainBytes + database.ExpiryBytes);
+    public long Tables => Databases.Sum(database => database.Figures.MainTableBytes + database.Figures.ExpiryTableBytes);
 
     public long Dataset => Allocated - Tables;
 
@@ -31,29 +28,17 @@ internal sealed class MemoryAccounts(ServerContext server) : IPeriodicTask
 
     public void Tick() => NotePeak(_budget.CountedBytes + _budget.NotCountedBytes);
 
-    /// <summary>Needs every turn.</summary>
-    public MemoryFigures Measure(Keyspace keyspace)
-    {
-        Shard[] shards = keyspace.HeldShards();
-        _budget.RecountEveryClient();
-        long notCounted = _budget.NotCountedBytes, used = _budget.CountedBytes + notCounted;
-        return new MemoryFigures(
-            used, NotePeak(used), notCounted, _budget.ClientBytes, [.. _budget.Uses.Select(use => (use.Name, use.Bytes()))],
-            [.. Enumerable.Range(0, server.Shards.DatabaseCount).Select(index => TablesOf(shards, index)).Where(tables => tables.Keys > 0)],
-            server.Heap.UsedBytes, server.Heap.ActiveBytes, server.Heap.RetainedBytes, Environment.WorkingSet);
-    }
+    public MemoryFigures Measure(Keyspace keyspace) => Measure(server.Statistics.Keys.Describe(keyspace.Tally), keyspace.Client?.Session);
 
-    private static DatabaseTables TablesOf(Shard[] shards, int index)
+    /// <summary>Needs no turn. Without <c>maxmemory</c>, another client whose buffers have just become large counts from the next sweep.</summary>
+    public MemoryFigures Measure((int Index, DatabaseFigures Figures)[] databases, NetworkSession? asker)
     {
-        long keys = 0, mainBytes = 0, expiryBytes = 0;
-        foreach (Shard shard in shards)
-        {
-            Database database = shard.Databases[index];
-            keys += database.Keys.Count;
-            mainBytes += database.Keys.OverheadBytes;
-            expiryBytes += database.Expiring.OverheadBytes + database.WithExpiringFields.OverheadBytes;
-        }
-        return new DatabaseTables(index, keys, mainBytes, expiryBytes);
+        if (asker is not null) _budget.Include(asker);
+        _budget.Recount();
+        long allocated = server.Heap.UsedBytes, notCounted = _budget.NotCountedBytes, used = allocated + _budget.BesidesHeapBytes + notCounted;
+        return new MemoryFigures(
+            used, NotePeak(used), notCounted, _budget.ClientBytes, [.. _budget.Uses.Select(use => (use.Name, use.Bytes()))], databases,
+            allocated, server.Heap.ActiveBytes, server.Heap.RetainedBytes, Environment.WorkingSet);
     }
 
     private long NotePeak(long usedBytes)

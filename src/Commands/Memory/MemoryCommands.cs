@@ -32,18 +32,18 @@ internal sealed class MemoryCommands(MemoryAccounts accounts, MemoryDoctor docto
         else call.Reply.Null();
     }
 
-    [Command("MEMORY STATS", Arity = 2, Flags = AllShards, Since = "4.0.0", Tips = PerShard, Summary = "Breaks the memory in use down by purpose.")]
+    [Command("MEMORY STATS", Arity = 2, Flags = Report, Since = "4.0.0", Tips = PerShard, Summary = "Breaks the memory in use down by purpose.")]
     public void Statistics(ref Call call)
     {
         MemoryFigures memory = accounts.Measure(call.Keyspace);
-        long keys = memory.Databases.Sum(database => database.Keys);
+        long keys = memory.Databases.Sum(database => database.Figures.Keys);
         (string, object)[] fields =
         [
             ("peak.allocated", memory.Peak), ("total.allocated", memory.Used), ("clients.normal", memory.Clients),
             .. memory.Features.Select(feature => (feature.Name, (object)feature.Bytes)),
             .. memory.Databases.Select(database => ($"db.{database.Index}", (object)new (string, object)[]
             {
-                ("overhead.hashtable.main", database.MainBytes), ("overhead.hashtable.expires", database.ExpiryBytes),
+                ("overhead.hashtable.main", database.Figures.MainTableBytes), ("overhead.hashtable.expires", database.Figures.ExpiryTableBytes),
             })),
             ("overhead.db.hashtable.lut", memory.Tables), ("overhead.total", memory.Overhead),
             ("keys.count", keys), ("keys.bytes-per-key", keys == 0 ? 0 : memory.Used / keys),
@@ -57,14 +57,14 @@ internal sealed class MemoryCommands(MemoryAccounts accounts, MemoryDoctor docto
         WriteMap(call.Reply, fields);
     }
 
-    [Command("MEMORY DOCTOR", Arity = 2, Flags = AllShards, Since = "4.0.0", Tips = PerShard, Summary = "Describes what is unusual about the memory in use, with advice.")]
+    [Command("MEMORY DOCTOR", Arity = 2, Flags = Report, Since = "4.0.0", Tips = PerShard, Summary = "Describes what is unusual about the memory in use, with advice.")]
     public void Doctor(ref Call call) => call.Reply.Verbatim(doctor.Diagnose(accounts.Measure(call.Keyspace)));
 
-    [Command("MEMORY MALLOC-STATS", Arity = 2, Flags = AllShards, Since = "4.0.0", Tips = PerShard, Summary = "Lists the allocator's slabs by block size.")]
+    [Command("MEMORY MALLOC-STATS", Arity = 2, Flags = Report, Since = "4.0.0", Tips = PerShard, Summary = "Lists the allocator's slabs by block size.")]
     public static void AllocatorStatistics(ref Call call)
     {
         PageHeap heap = call.Server.Heap;
-        Shard[] shards = call.Keyspace.HeldShards();
+        Shard[] shards = call.Server.Shards.All;
         List<string> lines = [$"allocated: {heap.UsedBytes}, active: {heap.ActiveBytes}, resident: {heap.RetainedBytes}", $"{"block",10} {"slabs",10} {"bytes",16}"];
         for (int sizeClass = 0; sizeClass < SizeClasses.Count; sizeClass++)
         {

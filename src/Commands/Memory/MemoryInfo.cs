@@ -9,7 +9,7 @@ internal sealed class MemoryInfo(ServerContext server, MemoryAccounts accounts, 
 {
     public void WriteInfo(InfoSection section, InfoWriter info)
     {
-        if (section == InfoSection.Memory) WriteMemory(info, accounts.Measure(info.Keyspace));
+        if (section == InfoSection.Memory) WriteMemory(info, accounts.Measure(info.Databases, info.Asker));
         if (section != InfoSection.Stats) return;
         info.Add("evicted_keys", server.Statistics.Sum(thread => thread.EvictedKeys));
         info.Add("total_eviction_exceeded_time", (long)eviction.ExceededInAll.TotalMilliseconds);
@@ -49,6 +49,7 @@ internal sealed class MemoryInfo(ServerContext server, MemoryAccounts accounts, 
         AddExcess(info, "rss_overhead", memory.Resident, memory.Retained);
         AddExcess(info, "mem_fragmentation", memory.Resident, memory.Used);
         info.Add("mem_not_counted_for_evict", memory.NotCounted);
+        info.Add("mem_clients_normal", memory.Clients);
         // A table's segment is rebuilt within one command, so no table is ever half rehashed.
         info.Add("mem_overhead_db_hashtable_rehashing", 0);
         info.Add("mem_allocator", "threaded-slabs");

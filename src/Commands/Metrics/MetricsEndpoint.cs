@@ -14,7 +14,6 @@ internal sealed class MetricsEndpoint(ServerContext server, MetricsSettings sett
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(10);
 
     private readonly BioThread _renderer = new("metrics");
-    private readonly BackgroundKeyspace _access = new(server);
     private readonly CancellationTokenSource _stopping = new();
     private Listener? _listener;
     private int _connections;
@@ -44,11 +43,7 @@ internal sealed class MetricsEndpoint(ServerContext server, MetricsSettings sett
         _renderer.Dispose();
     }
 
-    public void Dispose()
-    {
-        _access.Dispose();
-        _stopping.Dispose();
-    }
+    public void Dispose() => _stopping.Dispose();
 
     /// <summary>The request's first line, or null if its headers are too long or never end.</summary>
     private static async Task<string?> ReadRequestAsync(Socket socket, CancellationToken deadline)
@@ -96,14 +91,14 @@ internal sealed class MetricsEndpoint(ServerContext server, MetricsSettings sett
 
     private async Task<(string Status, string Body)> RenderAsync(CancellationToken deadline)
     {
-        // A long script keeps the turns, and requests that gave up meanwhile must not pile up.
+        // Requests that gave up while the renderer was behind must not pile up.
         if (_renderer.Pending >= MaxConnections) return ("503 Service Unavailable", "The server is busy.\n");
         var rendered = new TaskCompletionSource<(string, string)>(TaskCreationOptions.RunContinuationsAsynchronously);
         _renderer.Post(() =>
         {
             try
             {
-                rendered.SetResult(("200 OK", page.Render(_access)));
+                rendered.SetResult(("200 OK", page.Render()));
             }
             catch (Exception failure)
             {

@@ -5,7 +5,7 @@ using static Threaded.Commands.Metrics.Exposition;
 namespace Threaded.Commands.Metrics;
 
 /// <summary>The content of <c>/metrics</c>. Its figures are INFO's own, so the two cannot disagree.</summary>
-internal sealed class MetricsPage(ServerContext server, CommandTimings timings, DiskStatistics disk, SlowLog slowLog)
+internal sealed class MetricsPage(ServerContext server, InfoReport report, CommandTimings timings, DiskStatistics disk, SlowLog slowLog)
 {
     private static readonly InfoSection[] Sections =
     [
@@ -13,10 +13,9 @@ internal sealed class MetricsPage(ServerContext server, CommandTimings timings, 
         InfoSection.Replication, InfoSection.Cpu, InfoSection.Threads, InfoSection.Keyspace,
     ];
 
-    public string Render(BackgroundKeyspace access)
+    public string Render()
     {
-        string info;
-        using (BackgroundKeyspace.Visit visit = access.EnterAll()) info = InfoWriter.Report(visit.Keyspace, Sections);
+        string info = report.Of(Sections, keyspace: null);
         var fields = new Dictionary<string, string>();
         foreach (string line in info.Split("\r\n"))
         {

@@ -36,9 +36,6 @@ internal sealed class Broker : IInfoSource, IDisposable
     /// <summary>Whether PUBLISH could reach anyone.</summary>
     public bool HasAudience => Channels.Count != 0 || Patterns.Count != 0;
 
-    /// <summary>A client has got its first subscription, or with -1, lost its last.</summary>
-    public void CountClient(int change) => Interlocked.Add(ref _counters.Value.SubscribedClients, change);
-
     /// <summary>Unsubscribes a topic's clients, and tells them so.</summary>
     public void EndSubscriptions(Topic topic)
     {
@@ -62,7 +59,6 @@ internal sealed class Broker : IInfoSource, IDisposable
 
     public void WriteInfo(InfoSection section, InfoWriter info)
     {
-        if (section == InfoSection.Clients) info.Add("pubsub_clients", Volatile.Read(ref _counters.Value.SubscribedClients));
         if (section != InfoSection.Stats) return;
         info.Add("pubsub_channels", Channels.Count);
         info.Add("pubsub_patterns", Patterns.Count);

@@ -98,6 +98,5 @@ internal sealed class Subscriber(Broker broker, Client client) : ClientAttachmen
         if (!isSubscribed) _shards = default;
         client.IsSubscribed = isSubscribed;
         client.Gates.Set(this, present: isSubscribed);
-        broker.CountClient(isSubscribed ? 1 : -1);
     }
 }

@@ -78,5 +78,4 @@ internal sealed class TopicKind
 internal struct SubscriptionCounters
 {
     public long TopicsCreated;
-    public int SubscribedClients;
 }

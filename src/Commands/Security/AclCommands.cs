@@ -76,10 +76,10 @@ internal sealed class AclCommands(UserDirectory users, RuleParser parser, UserSt
         }
     }
 
-    [Command("ACL LIST", Arity = 2, Flags = Administrative, Since = "6.0.0", Summary = "Lists the users with their rules, as in an ACL file.")]
+    [Command("ACL LIST", Arity = 2, Flags = ConfigCommands.Administrative | Report, Since = "6.0.0", Summary = "Lists the users with their rules, as in an ACL file.")]
     public void List(ref Call call) => WriteAll(call.Reply, users.All.Select(user => user.ToString()));
 
-    [Command("ACL USERS", Arity = 2, Flags = Administrative, Since = "6.0.0", Summary = "Lists the users' names.")]
+    [Command("ACL USERS", Arity = 2, Flags = ConfigCommands.Administrative | Report, Since = "6.0.0", Summary = "Lists the users' names.")]
     public void Names(ref Call call) => WriteAll(call.Reply, users.All.Select(user => user.Name));
 
     [Command("ACL WHOAMI", Arity = 2, Flags = ForAnyone, Since = "6.0.0", Summary = "Names the connection's user.")]

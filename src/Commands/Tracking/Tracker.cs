@@ -29,12 +29,14 @@ internal sealed class Tracker(ServerContext server, TrackingSettings settings) :
     public void Add(TrackedClient client)
     {
         _clients[client.Client.Id] = client;
+        client.Client.Counted.Set(ClientStates.Tracking, true);
         SetListening(true);
     }
 
     public void Remove(TrackedClient client)
     {
         _clients.Remove(client.Client.Id);
+        client.Client.Counted.Set(ClientStates.Tracking, false);
         if (_clients.Count > 0) return;
         SetListening(false);
         ForgetKeys();
@@ -59,7 +61,9 @@ internal sealed class Tracker(ServerContext server, TrackingSettings settings) :
         Client? author = isServersDoing ? null : keyspace.Client;
         if (Prefixes.Count > 0) Prefixes.OnChanged(keyspace, key.Name, author);
         ReadKeys keys = _byShard[key.Shard.Index];
-        if (keys.Count > 0 && keys.Find(key.Name) is { } read) Invalidate(keys, read, author);
+        if (keys.Count == 0 || keys.Find(key.Name) is not { } read) return;
+        keyspace.Tally.Reveal(key.Shard.Index);
+        Invalidate(keys, read, author);
     }
 
     public void OnFlushing(Keyspace keyspace, int? databaseIndex) => InvalidateEverything();
@@ -73,10 +77,10 @@ internal sealed class Tracker(ServerContext server, TrackingSettings settings) :
 
     public void WriteInfo(InfoSection section, InfoWriter info)
     {
-        if (section == InfoSection.Clients) info.Add("tracking_clients", _clients.Values.Count(client => !client.Client.IsClosing));
+        if (section == InfoSection.Clients) info.Add("tracking_clients", server.Clients.Counts[ClientStates.Tracking]);
         if (section != InfoSection.Stats) return;
         info.Add("tracking_total_keys", _keyCount);
-        info.Add("tracking_total_items", _byShard.Sum(keys => keys.ReaderCount));
+        info.Add("tracking_total_items", _keyCount == 0 ? 0 : _byShard.Sum(keys => keys.ReaderCount));
         info.Add("tracking_total_prefixes", Prefixes.Count);
     }
 

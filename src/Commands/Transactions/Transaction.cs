@@ -10,7 +10,7 @@ internal sealed class Transaction(ServerContext server, Client client, WatchedKe
 
     public GateStage Stage => GateStage.TransactionQueue;
 
-    public WatchList Watches { get; } = new(watchedKeys);
+    public WatchList Watches { get; } = new(watchedKeys, client);
 
     public override long MemoryBytes => _queue.MemoryBytes + Watches.MemoryBytes;
 

@@ -1,7 +1,7 @@
 namespace Threaded.Commands.Transactions;
 
 /// <summary>The keys that one client watches, each with how it stood at the time.</summary>
-internal sealed class WatchList(WatchedKeys watchedKeys)
+internal sealed class WatchList(WatchedKeys watchedKeys, Client client)
 {
     /// <summary>The entries here and in <see cref="WatchedKeys"/>, without the two copies of the name.</summary>
     private const int BytesPerKey = 160;
@@ -16,7 +16,7 @@ internal sealed class WatchList(WatchedKeys watchedKeys)
 
     public ref readonly ShardSet Shards => ref _shards;
 
-    /// <summary>Whether a key has been written since it was watched. For any thread that holds every turn.</summary>
+    /// <summary>Whether a key has been written since it was watched. Any thread may ask, for display.</summary>
     public bool IsTouched
     {
         get
@@ -28,7 +28,11 @@ internal sealed class WatchList(WatchedKeys watchedKeys)
     public void Add(Keyspace keyspace, in Key key)
     {
         WatchedKey watched = watchedKeys.FindOrAdd(key);
-        if (!_seen.TryAdd(watched, (watched.Version, WatchedKeys.IsLive(keyspace, key)))) return;
+        lock (_seen)
+        {
+            if (!_seen.TryAdd(watched, (watched.Version, WatchedKeys.IsLive(keyspace, key)))) return;
+        }
+        client.Counted.Set(ClientStates.Watching, true);
         watched.Watchers++;
         _shards.Add(key.Shard.Index);
         MemoryBytes += BytesPerKey + 2L * key.Name.Length;
@@ -73,6 +77,7 @@ internal sealed class WatchList(WatchedKeys watchedKeys)
             _seen.Clear();
             if (_seen.Capacity > MostKeysWorthKeepingRoomFor) _seen.TrimExcess();
         }
+        client.Counted.Set(ClientStates.Watching, false);
         _shards = default;
         MemoryBytes = 0;
     }

@@ -21,6 +21,7 @@ internal sealed class WatchedKeys(ServerContext server) : IKeyWatcher, IPeriodic
     private const int IdleTicksBeforeLeaving = 20;
 
     private readonly KeyMap<WatchedKey> _keys = new(server.Shards);
+    private readonly StripedCounter _keyCount = new();
     private volatile bool _isListening;
     private int _idleTicks;
 
@@ -34,14 +35,18 @@ internal sealed class WatchedKeys(ServerContext server) : IKeyWatcher, IPeriodic
     {
         if (_idleTicks != 0) _idleTicks = 0;
         if (!_isListening) SetListening(true);
-        WatchedKey? watched = _keys.Find(key);
-        if (watched is null) _keys.Set(key, watched = new WatchedKey(key.Name.ToArray(), key.DatabaseIndex));
+        if (_keys.Find(key) is { } known) return known;
+        var watched = new WatchedKey(key.Name.ToArray(), key.DatabaseIndex);
+        _keys.Set(key, watched);
+        _keyCount.Add(+1);
         return watched;
     }
 
     public void Release(Keyspace keyspace, WatchedKey watched)
     {
-        if (--watched.Watchers == 0) _keys.Remove(watched.In(keyspace));
+        if (--watched.Watchers != 0) return;
+        _keys.Remove(watched.In(keyspace));
+        _keyCount.Add(-1);
     }
 
     public void OnKeyChanged(Keyspace keyspace, in Key key, KeyEvent cause)
@@ -77,8 +82,8 @@ internal sealed class WatchedKeys(ServerContext server) : IKeyWatcher, IPeriodic
     public void WriteInfo(InfoSection section, InfoWriter info)
     {
         if (section != InfoSection.Clients) return;
-        info.Add("watching_clients", server.Clients.InAnyOrder.Count(client => client.Attachments.Find<Transaction>()?.Watches.Count > 0));
-        info.Add("total_watched_keys", _keys.All().Count());
+        info.Add("watching_clients", server.Clients.Counts[ClientStates.Watching]);
+        info.Add("total_watched_keys", _keyCount.Value);
     }
 
     private void SetListening(bool listening)

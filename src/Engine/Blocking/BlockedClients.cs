@@ -12,6 +12,8 @@ internal sealed class BlockedClients(ServerContext server)
     private readonly int[] _spanningWaiters = new int[server.Shards.All.Length];
     private int _allSpanningWaiters;
 
+    public BlockedKeyCounts Counts { get; } = new();
+
     /// <summary>Every key that has waiters. Needs every turn.</summary>
     public IEnumerable<KeyWaiters> Keys => _waiters.All().Select(entry => entry.Value);
 
@@ -37,8 +39,10 @@ internal sealed class BlockedClients(ServerContext server)
             if (spec.WakesOnLoss) waiters.WakingOnLoss++;
         }
         CountSpanning(wait, +1);
+        Counts.Add(wait, +1);
         wait.Ended = () =>
         {
+            Counts.Add(wait, -1);
             if (wait.Places.Count > 0) TurnAction.Post(server, shards, keyspace => LeaveQueues(keyspace, wait));
         };
         call.Suspend(wait);
@@ -135,6 +139,7 @@ internal sealed class BlockedClients(ServerContext server)
     private void LeaveQueues(Keyspace keyspace, KeyWait wait)
     {
         if (wait.Places.Count == 0) return;
+        if (!wait.HasEnded) Counts.Add(wait, -1);
         foreach ((KeyWaiters waiters, LinkedListNode<KeyWait> node) in wait.Places)
         {
             waiters.Queue.Remove(node);

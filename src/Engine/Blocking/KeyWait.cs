@@ -16,6 +16,10 @@ internal readonly record struct WaitSpec(int FirstKey, int KeyCount, ValueKind K
 /// <summary>The clients blocked on one key, longest waiting first.</summary>
 internal sealed class KeyWaiters(byte[] name, int databaseIndex)
 {
+    /// <summary>For <see cref="BlockedKeyCounts"/>, which changes these two without the key's turn.</summary>
+    public int StillWaiting;
+    public int StillWaitingForLoss;
+
     public byte[] Name { get; } = name;
 
     public int DatabaseIndex { get; } = databaseIndex;

@@ -77,6 +77,7 @@ internal class Suspension(Client client, long timeoutMs = 0, Action<RespWriter>?
         {
             if (HasEnded) return false;
             writeReply?.Invoke(Reply);
+            if (Client.Suspension == this) Client.Counted.Set(ClientStates.Waiting, false);
             _outcome = outcome;
         }
         Ended?.Invoke();

@@ -63,6 +63,7 @@ internal sealed class Client
     public Client(ServerContext server, SegmentPool segments, Action onNews)
     {
         Id = server.Clients.NextId();
+        Counted = new ClientCounts.Share(server.Clients.Counts);
         Segments = segments;
         OnNews = onNews;
         Reply = new RespWriter(segments) { ErrorWritten = server.Statistics.Errors.Count };
@@ -94,7 +95,14 @@ internal sealed class Client
 
     public ClientAttachments Attachments { get; } = new();
 
-    public ClientRole Role { get; set; }
+    /// <summary>The states in which INFO counts it.</summary>
+    public ClientCounts.Share Counted { get; }
+
+    public ClientRole Role
+    {
+        get;
+        set => Counted.Set(ClientStates.Replica, (field = value) == ClientRole.Replica);
+    }
 
     /// <summary>Its commands have already happened elsewhere: expiry, limits and refusals do not apply to them.</summary>
     public bool IsReplaying => Role >= ClientRole.Primary;
@@ -114,7 +122,11 @@ internal sealed class Client
     public CommandQueue? Queued { get; set; }
 
     /// <summary>It has at least one Pub/Sub subscription.</summary>
-    public bool IsSubscribed { get; set; }
+    public bool IsSubscribed
+    {
+        get;
+        set => Counted.Set(ClientStates.Subscribed, field = value);
+    }
 
     public bool IsMonitor { get; set; }
 
@@ -158,7 +170,12 @@ internal sealed class Client
     public long OverSoftLimitSinceTicks { get; set; }
 
     /// <summary>What the client is waiting for, if anything.</summary>
-    public Suspension? Suspension { get => _suspension; set => _suspension = value; }
+    public Suspension? Suspension { get => _suspension; set
+        {
+            _suspension = value;
+            if (value is not null) Counted.Set(value.TimeoutMs > 0 ? ClientStates.Waiting : ClientStates.Blocked, true);
+            if (value is null or { HasEnded: true }) Counted.Set(ClientStates.Waiting, false);
+        } }
 
     /// <summary>No more commands are run, and the connection closes once its replies are sent.</summary>
     public bool ClosesAfterReply { get; set; }
@@ -173,6 +190,7 @@ internal sealed class Client
     /// <summary>False if it had been killed already.</summary>
     public bool TryKill()
     {
+        Counted.Set(ClientStates.Killed, true);
         if (Interlocked.Exchange(ref _isKilled, true)) return false;
         OnNews();
         return true;

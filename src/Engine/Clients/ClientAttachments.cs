@@ -9,7 +9,7 @@ internal abstract class ClientAttachment
     /// <summary>Output that waits for the client outside its connection, as a replica's does. Read from any thread.</summary>
     public virtual long OutputBytes => 0;
 
-    /// <summary>RESET: go back to the state of a new connection. Every turn is held.</summary>
+    /// <summary>RESET: go back to the state of a new connection. Every turn is held if the client subscribes, monitors or tracks, and otherwise none.</summary>
     public virtual void OnReset(Keyspace keyspace)
     {
     }
@@ -29,8 +29,6 @@ internal abstract class ClientAttachment
 internal sealed class ClientAttachments
 {
     private ClientAttachment[] _items = [];
-
-    public bool IsEmpty => _items.Length == 0;
 
     public long MemoryBytes => Sum(item => item.MemoryBytes);
 

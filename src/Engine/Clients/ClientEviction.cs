@@ -75,7 +75,6 @@ internal sealed class ClientEviction(ServerContext server, ClientLimitSettings s
     public void WriteInfo(InfoSection section, InfoWriter info)
     {
         if (section == InfoSection.Stats) info.Add("evicted_clients", _evicted);
-        else if (section == InfoSection.Memory) info.Add("mem_clients_normal", server.Clients.Sessions.Sum(BytesOf));
     }
 
     // Replicas share one buffer, which has limits of its own.

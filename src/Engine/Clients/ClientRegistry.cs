@@ -18,6 +18,8 @@ internal sealed class ClientRegistry
 
     public int Count => Volatile.Read(ref _count);
 
+    public ClientCounts Counts { get; } = new();
+
     /// <summary>Oldest first. A killed client is gone at once, although its thread has yet to close it.</summary>
     public IEnumerable<Client> All => InAnyOrder.OrderBy(client => client.Id);
 
@@ -35,10 +37,12 @@ internal sealed class ClientRegistry
     public void Add(Client client)
     {
         if (_byId.TryAdd(client.Id, client)) Interlocked.Increment(ref _count);
+        client.Counted.Set(ClientStates.Connected, true);
     }
 
     public void Remove(Client client)
     {
+        client.Counted.Set(ClientStates.Connected, false);
         if (_byId.TryRemove(client.Id, out _)) Interlocked.Decrement(ref _count);
     }
 }

@@ -22,16 +22,18 @@ internal sealed class ClientSweep(ServerContext server, ClientLimitSettings sett
             long outputBytes = session.OutputBytes;
             peak = (Math.Max(peak.Input, session.InputBytes), Math.Max(peak.Output, outputBytes));
             outputLimits.Enforce(session.Client, outputBytes);
+            server.MemoryLimit.Budget.Include(session);
             if (HasTimedOut(session) && session.Client.TryKill()) server.Log.Verbose($"Closing idle client {session.Client}");
         }
         _peaks[_nextPeak = (_nextPeak + 1) % SweepsRemembered] = peak;
         eviction.EvictExcess();
+        server.MemoryLimit.Budget.Recount();
     }
 
     public void WriteInfo(InfoSection section, InfoWriter info)
     {
         if (section != InfoSection.Clients) return;
-        (long Input, long Output)[] sizes = [.. _peaks, .. server.Clients.Sessions.Select(session => (session.InputBytes, session.OutputBytes))];
+        (long Input, long Output)[] sizes = [.. _peaks, info.Asker is { } asker ? (asker.InputBytes, asker.OutputBytes) : default];
         info.Add("client_recent_max_input_buffer", sizes.Max(size => size.Input));
         info.Add("client_recent_max_output_buffer", sizes.Max(size => size.Output));
     }

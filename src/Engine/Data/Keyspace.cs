@@ -22,6 +22,9 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
 
     public ThreadStatistics Statistics { get; } = statistics;
 
+    /// <summary>Whatever adds, removes or replaces a record in a database must do so within <see cref="KeyTally.Changing(in Key)"/>.</summary>
+    public KeyTally Tally { get; } = statistics.Keys;
+
     public Effects Effects { get; } = new(segments);
 
     /// <summary>Keys that were changed while clients were blocked on them.</summary>
@@ -71,12 +74,8 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     public void End()
     {
         if (Effects.CommandCount != 0) CommitEffects();
-        if (ReadyKeys.Count != 0)
-        {
-            // A waiter's command runs after this unit, by which time the key may have expired.
-            _nowMs = ClockNotRead;
-            Server.Blocked.ServeReady(this);
-        }
+        if (ReadyKeys.Count != 0) ServeWaiters();
+        if (Tally.IsOpen) Tally.Publish();
         if (Finishers.Count != 0) RunFinishers();
     }
 
@@ -168,7 +167,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
         {
             value.CopyTo(existing.Text);
             existing.IsEditedString = false;
-            if (existing.HasExpiry) key.Database.SetExpiry(existing, key.Hash, expiresAtMs);
+            if (existing.HasExpiry) SetExpiry(key, existing, expiresAtMs);
             return;
         }
         var record = Record.NewString(key.Allocator, key.Name, value.Length, expiresAtMs);
@@ -196,7 +195,18 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     }
 
     /// <summary>Sets or clears the expiry of a record from <see cref="Edit"/>, which may move it. Follow with <see cref="Changed"/>.</summary>
-    public static Record SetExpiry(in Key key, Record record, long expiresAtMs) => key.Database.SetExpiry(record, key.Hash, expiresAtMs);
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public Record SetExpiry(in Key key, Record record, long expiresAtMs)
+    {
+        using (Tally.Changing(key)) return key.Database.SetExpiry(record, key.Hash, expiresAtMs);
+    }
+
+    /// <summary>Takes a record from <see cref="Edit"/> out of its database without freeing it. Follow with <see cref="Changed"/>.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    public void TakeOut(in Key key, Record record)
+    {
+        using (Tally.Changing(key)) key.Database.Remove(record, key.Hash);
+    }
 
     /// <summary>Deletes the key if it exists, and reports it with the "del" event.</summary>
     public bool Delete(in Key key) => Delete(key, Server.Settings.LazyFreeServerDel.Value);
@@ -210,7 +220,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
             Expire(key, record);
             return false;
         }
-        if (key.Database.Snapshot?.TryTakeOver(record, key.Hash) == true) key.Database.Remove(record, key.Hash);
+        if (key.Database.Snapshot?.TryTakeOver(record, key.Hash) == true) TakeOut(key, record);
         else Remove(key, record, lazily);
         Statistics.Changes++;
         Announce(key, KeyEvent.Del);
@@ -237,7 +247,11 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Notify(in Key key, KeyEvent happened)
     {
-        foreach (IKeyEventListener listener in Server.KeyEventListeners.Items) listener.OnKeyEvent(this, key, happened);
+        foreach (IKeyEventListener listener in Server.KeyEventListeners.Items)
+        {
+            Tally.Reveal(key.Shard.Index);
+            listener.OnKeyEvent(this, key, happened);
+        }
     }
 
     /// <summary>
@@ -253,9 +267,8 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     /// <summary>Removes a key on the server's own initiative, as expiry and eviction do, and records the DEL.</summary>
     public void Discard(in Key key, Record record, KeyEvent cause, bool lazily)
     {
-        Database database = key.Database;
-        bool isTakenOver = database.Snapshot?.TryTakeOver(record, key.Hash) == true;
-        database.Remove(record, key.Hash);
+        bool isTakenOver = key.Database.Snapshot?.TryTakeOver(record, key.Hash) == true;
+        TakeOut(key, record);
         Effects.AddForEveryone(key.DatabaseIndex, lazily ? "UNLINK"u8 : "DEL"u8).Add(key.Name);
         Announce(key, cause);
         // Last, because the key's name may be a span of this very record.
@@ -279,6 +292,15 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     private static void ThrowTurnNotHeld() => throw new InvalidOperationException("The key's turn is not held: the command's declaration misses a key.");
 
     [MethodImpl(MethodImplOptions.NoInlining)]
+    private void ServeWaiters()
+    {
+        // A waiter's command runs after this unit, by which time the key may have expired.
+        _nowMs = ClockNotRead;
+        Tally.Reveal(Server.Shards.IndexOf(ReadyKeys.Peek().Name));
+        Server.Blocked.ServeReady(this);
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void RunFinishers()
     {
         foreach (IUnitFinisher finisher in Finishers) finisher.Finish();
@@ -290,13 +312,13 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     {
         if (existing.Exists)
         {
-            key.Database.Replace(existing, record, key.Hash);
+            using (Tally.Changing(key)) key.Database.Replace(existing, record, key.Hash);
             Server.LazyFreer.Free(existing, key.Allocator, Server.Settings.LazyFreeServerDel.Value);
         }
         else
         {
             _accessClock.StampNew(record);
-            key.Database.Add(record, key.Hash);
+            using (Tally.Changing(key)) key.Database.Add(record, key.Hash);
             Notify(key, KeyEvent.New);
         }
         return record;
@@ -304,7 +326,7 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
 
     private void Remove(in Key key, Record record, bool lazily)
     {
-        key.Database.Remove(record, key.Hash);
+        TakeOut(key, record);
         Server.LazyFreer.Free(record, key.Allocator, lazily);
     }
 
@@ -318,9 +340,9 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
             Remove(key, record, lazily: false);
             Notify(key, KeyEvent.Del);
         }
-        else
+        else if (Database.NeedsRelisting(record))
         {
-            key.Database.RelistFieldExpiry(record, key.Hash);
+            using (Tally.Changing(key)) key.Database.RelistFieldExpiry(record, key.Hash);
         }
     }
 

@@ -32,7 +32,7 @@ internal static class WholeKeyspace
                 Database old = shard.Databases[index];
                 if (old.Keys.Count == 0) continue;
                 keyspace.ChangedQuietly(old.Keys.Count);
-                shard.Databases[index] = shard.NewDatabase();
+                keyspace.Install(shard, index, shard.NewDatabase());
                 if (old.Snapshot is { } snapshot)
                 {
                     snapshot.AdoptFlushed();
@@ -57,9 +57,17 @@ internal static class WholeKeyspace
         keyspace.Server.Blocked.SignalAll(keyspace);
         foreach (Shard shard in keyspace.HeldShards())
         {
-            (shard.Databases[first], shard.Databases[second]) = (shard.Databases[second], shard.Databases[first]);
+            Database displaced = shard.Databases[first];
+            keyspace.Install(shard, first, shard.Databases[second]);
+            keyspace.Install(shard, second, displaced);
         }
         keyspace.ChangedQuietly();
+    }
+
+    /// <summary>Puts another object in the place of a shard's part of a database. The caller sees to the old one.</summary>
+    public static void Install(this Keyspace keyspace, Shard shard, int databaseIndex, Database database)
+    {
+        using (keyspace.Tally.Changing(shard, databaseIndex)) shard.Databases[databaseIndex] = database;
     }
 
     private static bool IsCheapToFree(Database database)

@@ -35,6 +35,9 @@ internal sealed class MemoryBudget(ServerContext server, MemorySettings settings
     /// <summary>What the limit applies to, as of the last recount. It reads every allocator's count.</summary>
     public long CountedBytes => _heap.UsedBytes + _besidesHeapBytes;
 
+    /// <summary>The part of <see cref="CountedBytes"/> that is outside the heap.</summary>
+    public long BesidesHeapBytes => _besidesHeapBytes;
+
     /// <summary>The clients' share of <see cref="CountedBytes"/>.</summary>
     public long ClientBytes { get; private set; }
 
@@ -58,7 +61,10 @@ internal sealed class MemoryBudget(ServerContext server, MemorySettings settings
         if (settings.LimitBytes.Value != 0 && _largeClients.Note(session)) Volatile.Write(ref _heapAllowanceBytes, long.MinValue);
     }
 
-    public void RecountEveryClient()
+    /// <summary>Like <see cref="Note"/>, but also without a limit, when only reports need the figure. Follow with <see cref="Recount"/>.</summary>
+    public void Include(NetworkSession session) => _largeClients.Note(session);
+
+    private void RecountEveryClient()
     {
         foreach (NetworkSession session in server.Clients.Sessions) _largeClients.Note(session);
         Recount();

@@ -26,21 +26,23 @@ internal enum InfoSection
 /// <summary>Adds a feature's fields to INFO.</summary>
 internal interface IInfoSource : IService
 {
-    /// <summary>Called for each section asked for, with every turn held.</summary>
+    /// <summary>
+    /// Called for each section asked for, on any thread and with no turn held, while commands run. It must not visit every client,
+    /// and the metrics page calls it even while somebody holds every turn.
+    /// </summary>
     void WriteInfo(InfoSection section, InfoWriter info);
 }
 
-internal sealed class InfoWriter(Keyspace keyspace)
+/// <summary>Makes INFO's text.</summary>
+internal sealed class InfoReport(ServerContext server)
 {
-    private readonly StringBuilder _text = new();
+    private IInfoSource[]? _sources;
 
-    public Keyspace Keyspace { get; } = keyspace;
-
-    /// <summary>The text of some sections. Needs every turn.</summary>
-    public static string Report(Keyspace keyspace, IEnumerable<InfoSection> sections)
+    /// <param name="keyspace">That of the command that asks, if one does.</param>
+    public string Of(IEnumerable<InfoSection> sections, Keyspace? keyspace)
     {
-        IInfoSource[] sources = keyspace.Server.Services.All<IInfoSource>();
-        var info = new InfoWriter(keyspace);
+        IInfoSource[] sources = _sources ??= server.Services.All<IInfoSource>();
+        var info = new InfoWriter(server, keyspace);
         foreach (InfoSection section in sections)
         {
             info.StartSection(section == InfoSection.Cpu ? "CPU" : section.ToString());
@@ -48,6 +50,19 @@ internal sealed class InfoWriter(Keyspace keyspace)
         }
         return info.ToString();
     }
+}
+
+/// <param name="keyspace">That of the command that asks, if one does.</param>
+internal sealed class InfoWriter(ServerContext server, Keyspace? keyspace)
+{
+    private readonly StringBuilder _text = new();
+
+    public NetworkSession? Asker => keyspace?.Client?.Session;
+
+    public long NowMs => keyspace?.NowMs ?? server.Clock.GetUtcNow().ToUnixTimeMilliseconds();
+
+    /// <summary>The databases that have keys, as of one instant for the whole report.</summary>
+    public (int Index, DatabaseFigures Figures)[] Databases => field ??= server.Statistics.Keys.Describe(keyspace?.Tally);
 
     /// <summary>Users' text as part of a field's name.</summary>
     public static string SafeName(string name) => string.Concat(name.Select(character => "#:\r\n".Contains(character) ? '_' : character));
@@ -56,7 +71,7 @@ internal sealed class InfoWriter(Keyspace keyspace)
 
     public void Add(string name, string value) => _text.Append(name).Append(':').Append(value.ReplaceLineEndings(" ")).Append("\r\n");
 
-    public void Add(string name, long value) => Add(name, value.ToString(CultureInfo.InvariantCulture));
+    public void Add(string name, long value) => _text.Append(CultureInfo.InvariantCulture, $"{name}:{value}\r\n");
 
     public void Add(string name, bool value) => Add(name, value ? 1 : 0);
 

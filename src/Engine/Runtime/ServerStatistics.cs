@@ -18,12 +18,14 @@ internal sealed class ServerStatistics
 
     public ErrorStatistics Errors { get; } = new();
 
+    public KeyCounts Keys { get; } = new();
+
     /// <summary>Every change to the data since the server started.</summary>
     public long Changes => Sum(thread => thread.Changes);
 
     public ThreadStatistics Register()
     {
-        var statistics = new ThreadStatistics();
+        var statistics = new ThreadStatistics { Keys = Keys.Register() };
         lock (_lock)
         {
             statistics.TrackLatency(_tracksLatency);
@@ -45,6 +47,7 @@ internal sealed class ServerStatistics
     /// <summary>Folds in the counts of a thread that has ended.</summary>
     public void Retire(ThreadStatistics statistics)
     {
+        Keys.Retire(statistics.Keys);
         lock (_lock)
         {
             _retired.Add(statistics);

@@ -50,7 +50,13 @@ internal sealed class ThreadStatistics
     public long QueryBufferDisconnections;
 
     private CommandStatistics?[] _commands = [];
+
+    // The same without the gaps, which are most of it.
+    private CommandStatistics[] _used = [];
     private bool _tracksLatency;
+
+    /// <summary>Absent from a sum of threads.</summary>
+    public KeyTally Keys { get; init; } = null!;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public CommandStatistics Of(Command command) => Find(command.Id) ?? Create(command.Id);
@@ -62,9 +68,9 @@ internal sealed class ThreadStatistics
         return (uint)commandId < (uint)commands.Length ? commands[commandId] : null;
     }
 
-    public long TotalCalls() => _commands.Sum(command => command?.Calls ?? 0);
+    public long TotalCalls() => _used.Sum(command => command.Calls);
 
-    public long TotalTicks() => _commands.Sum(command => command?.Ticks ?? 0);
+    public long TotalTicks() => _used.Sum(command => command.Ticks);
 
     public void TrackLatency(bool tracks)
     {
@@ -90,7 +96,7 @@ internal sealed class ThreadStatistics
     public void Reset()
     {
         KeyspaceHits = KeyspaceMisses = ExpiredKeys = ExpiredFields = EvictedKeys = QueryBufferDisconnections = 0;
-        _commands = [];
+        (_commands, _used) = ([], []);
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
@@ -99,7 +105,7 @@ internal sealed class ThreadStatistics
         CommandStatistics?[] commands = _commands;
         if (commandId >= commands.Length) Array.Resize(ref commands, commandId + 1);
         CommandStatistics created = commands[commandId] = new CommandStatistics { Durations = _tracksLatency ? new() : null };
-        _commands = commands;
+        (_commands, _used) = (commands, [.. commands.OfType<CommandStatistics>()]);
         return created;
     }
 }

@@ -42,7 +42,10 @@ internal sealed class RdbLoader(ServerContext server, RdbSettings settings, Enco
     private static void SwapIn(Keyspace keyspace, Database[][] detached)
     {
         keyspace.Flush(null, lazily: true);
-        foreach (Shard shard in keyspace.HeldShards()) detached[shard.Index].CopyTo(shard.Databases, 0);
+        foreach (Shard shard in keyspace.HeldShards())
+        {
+            foreach ((int index, Database database) in detached[shard.Index].Index()) keyspace.Install(shard, index, database);
+        }
     }
 
     private LoadResult ReadKeys(Stream source, LoadOptions options, Func<Shard, Database[]> databasesOf)

@@ -13,6 +13,7 @@ internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Sha
 
     private readonly BackgroundKeyspace? _access = options.HeldKeyspace is null ? new BackgroundKeyspace(server) : null;
     private readonly KeyDecoder _decoder = new(limits);
+    private readonly KeyTally _tally = server.Statistics.Keys.Register();
 
     public long KeysLoaded { get; private set; }
 
@@ -27,12 +28,20 @@ internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Sha
             if (keys.IsEmpty) continue;
             using BackgroundKeyspace.Visit? visit = _access?.Enter(shard);
             Database[] databases = databasesOf(shard);
-            for (int first = 0; first < keys.Length; first += KeysPerBurst) StoreBurst(shard, databases, keys[first..]);
+            try
+            {
+                for (int first = 0; first < keys.Length; first += KeysPerBurst) StoreBurst(shard, databases, keys[first..]);
+            }
+            finally
+            {
+                _tally.Publish();
+            }
         }
     }
 
     public void Dispose()
     {
+        server.Statistics.Keys.Retire(_tally);
         _access?.Dispose();
         _decoder.Dispose();
     }
@@ -42,7 +51,11 @@ internal sealed class ShardFiller(ServerContext server, Shard[] shards, Func<Sha
     {
         int count = Math.Min(KeysPerBurst, keys.Length);
         foreach (ref readonly FramedKey later in keys[count..Math.Min(2 * KeysPerBurst, keys.Length)]) databases[later.DatabaseIndex].HintFor(later.Hash).PrefetchBucket();
-        foreach (ref readonly FramedKey key in keys[..count]) Store(shard, databases[key.DatabaseIndex], key);
+        foreach (ref readonly FramedKey key in keys[..count])
+        {
+            // Keys that are loaded beside the data in use change nothing here. They are counted when they are swapped in.
+            using (_tally.Changing(shard, key.DatabaseIndex)) Store(shard, databases[key.DatabaseIndex], key);
+        }
     }
 
     private void Store(Shard shard, Database database, in FramedKey key)

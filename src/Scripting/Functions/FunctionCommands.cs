@@ -89,7 +89,7 @@ internal sealed class FunctionCommands(FunctionRegistry registry, ScriptEngines 
         call.Reply.Ok();
     }
 
-    [Command("FUNCTION LIST", Arity = -2, Flags = NoScript | AllShards, Since = "7.0.0", Syntax = "[LIBRARYNAME library-name-pattern] [WITHCODE]",
+    [Command("FUNCTION LIST", Arity = -2, Flags = NoScript | Report, Since = "7.0.0", Syntax = "[LIBRARYNAME library-name-pattern] [WITHCODE]",
         Tips = "nondeterministic_output_order", Summary = "Describes the libraries and their functions.")]
     private void List(ref Call call)
     {

@@ -24,7 +24,7 @@ internal sealed class FunctionTransfer(FunctionRegistry registry, ScriptEngines 
         }
     }
 
-    [Command("FUNCTION DUMP", Arity = 2, Flags = NoScript | AllShards, Since = "7.0.0", Summary = "Returns every library as one payload.")]
+    [Command("FUNCTION DUMP", Arity = 2, Flags = NoScript | Report, Since = "7.0.0", Summary = "Returns every library as one payload.")]
     private void Dump(ref Call call) => call.Reply.Bulk(DumpPayload.OfFunctions(Sources, settings.Compression.Value));
 
     [Command("FUNCTION RESTORE", Arity = -3, Flags = FunctionCommands.Changes | DenyOom, Since = "7.0.0", Tips = FunctionCommands.EveryShardTips,

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Threaded.Storage.Memory;
 using Threaded.Storage.Tables;
 using Threaded.Storage.Values;
@@ -14,6 +15,9 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
     private HashTable<Record> _keys;
     private HashTable<Record> _expiring;
     private HashTable<Record> _withExpiringFields;
+    private Int128 _expirySumMs;
+    private long _mainTableBytes;
+    private long _expiryTableBytes;
 
     public ref readonly HashTable<Record> Keys => ref _keys;
 
@@ -21,8 +25,11 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
 
     public ref readonly HashTable<Record> WithExpiringFields => ref _withExpiringFields;
 
-    /// <summary>The sum of all expiry times, from which INFO derives the average time to live.</summary>
-    public Int128 ExpirySumMs { get; private set; }
+    public DatabaseFigures Figures
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => new(_keys.Count, _expiring.Count, _withExpiringFields.Count, _expirySumMs, _mainTableBytes, _expiryTableBytes);
+    }
 
     /// <summary>Where active expiry goes on in <see cref="Expiring"/>.</summary>
     public ulong ExpiryCursor { get; set; }
@@ -41,7 +48,7 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
     /// <summary>Adds a new record whose key is not present.</summary>
     public void Add(Record record, ulong hash, long expectedCount = 0)
     {
-        _keys.Add(allocator, record, hash, expectedCount);
+        AddTo(ref _keys, ref _mainTableBytes, record, hash, expectedCount);
         bySlot?.TableOf(record).Add(allocator, record, hash);
         AddToIndexes(record, hash);
         Snapshot?.AfterAdd(record, hash);
@@ -50,7 +57,7 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
     /// <summary>Takes a record out, without freeing it.</summary>
     public void Remove(Record record, ulong hash)
     {
-        _keys.Remove(allocator, record, hash);
+        RemoveFrom(ref _keys, ref _mainTableBytes, record, hash);
         bySlot?.TableOf(record).Remove(allocator, record, hash);
         RemoveFromIndexes(record, hash);
     }
@@ -73,7 +80,7 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
         if (before == expiresAtMs) return record;
         if (record.TrySetExpiry(expiresAtMs))
         {
-            ExpirySumMs += (Int128)expiresAtMs - before;
+            _expirySumMs += (Int128)expiresAtMs - before;
             return record;
         }
         Record moved = record.CopyShell(allocator, record.Key, expiresAtMs);
@@ -99,14 +106,16 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
         _withExpiringFields.RelocateSegment(allocator, cursor);
     }
 
+    public static bool NeedsRelisting(Record record) =>
+        record.IsListedForFieldExpiry != (record.Kind == ValueKind.Hash && record.Operations.HasExpiringFields(record));
+
     /// <summary>Brings the index of keys with expiring fields up to date after the value changed.</summary>
     public void RelistFieldExpiry(Record record, ulong hash)
     {
-        bool wanted = record.Kind == ValueKind.Hash && record.Operations.HasExpiringFields(record);
-        if (wanted == record.IsListedForFieldExpiry) return;
-        record.IsListedForFieldExpiry = wanted;
-        if (wanted) _withExpiringFields.Add(allocator, record, hash);
-        else _withExpiringFields.Remove(allocator, record, hash);
+        if (!NeedsRelisting(record)) return;
+        record.IsListedForFieldExpiry = !record.IsListedForFieldExpiry;
+        if (record.IsListedForFieldExpiry) AddTo(ref _withExpiringFields, ref _expiryTableBytes, record, hash);
+        else RemoveFrom(ref _withExpiringFields, ref _expiryTableBytes, record, hash);
     }
 
     /// <summary>Frees every key of a database that has left its shard, using the calling thread's allocator.</summary>
@@ -117,22 +126,37 @@ internal sealed class Database(Allocator allocator, SlotIndex? bySlot = null)
         bySlot?.Free(freeing);
         _expiring.Free(freeing);
         _withExpiringFields.Free(freeing);
-        ExpirySumMs = 0;
+        (_expirySumMs, _mainTableBytes, _expiryTableBytes) = (0, 0, 0);
+    }
+
+    // A table's size is followed through the allocator's count, since measuring it means visiting every segment.
+    private void AddTo(ref HashTable<Record> table, ref long tableBytes, Record record, ulong hash, long expectedCount = 0)
+    {
+        long before = allocator.NetBytes;
+        table.Add(allocator, record, hash, expectedCount);
+        if (allocator.NetBytes != before) tableBytes += allocator.NetBytes - before;
+    }
+
+    private void RemoveFrom(ref HashTable<Record> table, ref long tableBytes, Record record, ulong hash)
+    {
+        long before = allocator.NetBytes;
+        table.Remove(allocator, record, hash);
+        if (allocator.NetBytes != before) tableBytes += allocator.NetBytes - before;
     }
 
     private void AddToIndexes(Record record, ulong hash)
     {
         RelistFieldExpiry(record, hash);
         if (!record.HasExpiry) return;
-        _expiring.Add(allocator, record, hash);
-        ExpirySumMs += record.ExpiresAtMs;
+        AddTo(ref _expiring, ref _expiryTableBytes, record, hash);
+        _expirySumMs += record.ExpiresAtMs;
     }
 
     private void RemoveFromIndexes(Record record, ulong hash)
     {
-        if (record.IsListedForFieldExpiry) _withExpiringFields.Remove(allocator, record, hash);
+        if (record.IsListedForFieldExpiry) RemoveFrom(ref _withExpiringFields, ref _expiryTableBytes, record, hash);
         if (!record.HasExpiry) return;
-        _expiring.Remove(allocator, record, hash);
-        ExpirySumMs -= record.ExpiresAtMs;
+        RemoveFrom(ref _expiring, ref _expiryTableBytes, record, hash);
+        _expirySumMs -= record.ExpiresAtMs;
     }
 }

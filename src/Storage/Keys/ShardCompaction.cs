@@ -21,6 +21,9 @@ internal sealed class ShardCompaction(Shard shard)
 
     public Shard Shard => shard;
 
+    /// <summary>The database that the next step may change.</summary>
+    public int DatabaseIndex => Math.Min(_databaseIndex, shard.Databases.Length - 1);
+
     public bool IsDone { get; private set; }
 
     public bool WasCutShort { get; private set; }

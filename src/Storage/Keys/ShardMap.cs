@@ -15,7 +15,8 @@ internal sealed class ShardMap
     public ShardMap(int shardCount, int databaseCount, PageHeap heap, bool indexesSlots = false)
     {
         Func<SlotIndex>? newSlotIndex = indexesSlots ? () => new SlotIndex(shardCount) : null;
-        All = [.. Enumerable.Range(0, shardCount).Select(index => new Shard(index, databaseCount, heap.CreateAllocator(), newSlotIndex))];
+        Occupied = new OccupiedShards(shardCount, databaseCount);
+        All = [.. Enumerable.Range(0, shardCount).Select(index => new Shard(index, databaseCount, heap.CreateAllocator(), Occupied, newSlotIndex))];
         DatabaseCount = databaseCount;
         for (int range = 0; range < _shardOfRange.Length; range++)
         {
@@ -28,6 +29,8 @@ internal sealed class ShardMap
     public Shard[] All { get; }
 
     public int DatabaseCount { get; }
+
+    public OccupiedShards Occupied { get; }
 
     public int IndexOfSlot(int slot) => _shardOfRange[(uint)slot / SlotsPerRange];
 

@@ -20,6 +20,7 @@ internal sealed unsafe class PageHeap : IDisposable
     private readonly List<Allocator> _allocators = [];
     private Allocator[] _allocatorSnapshot = [];
     private long _activeBytes;
+    private long _idlePages;
     private long _estimatedBytes;
 
     /// <summary><see cref="UsedBytes"/> in one read, to within <see cref="PublishStepBytes"/> for each allocator.</summary>
@@ -50,7 +51,7 @@ internal sealed unsafe class PageHeap : IDisposable
     {
         get
         {
-            lock (_lock) return _activeBytes + _chunks.Sum(chunk => 1L + chunk.IdlePages) * PageBytes;
+            lock (_lock) return _activeBytes + (_chunks.Count + _idlePages) * PageBytes;
         }
     }
 
@@ -79,7 +80,9 @@ internal sealed unsafe class PageHeap : IDisposable
                 _chunks.Add(new Chunk(index));
                 _longestFreeRuns.Add(0);
             }
+            int idleBefore = _chunks[index].IdlePages;
             Slab* run = _chunks[index].Take(pages);
+            _idlePages -= idleBefore - _chunks[index].IdlePages;
             _longestFreeRuns[index] = (byte)_chunks[index].LongestFreeRun();
             _activeBytes += pages * PageBytes;
             return run;
@@ -92,6 +95,7 @@ internal sealed unsafe class PageHeap : IDisposable
         {
             int index = Slab.ChunkOf(run)->ChunkIndex;
             _activeBytes -= run->PageCount * PageBytes;
+            _idlePages += run->PageCount;
             _chunks[index].Give(run);
             _longestFreeRuns[index] = (byte)_chunks[index].LongestFreeRun();
         }
@@ -130,7 +134,9 @@ internal sealed unsafe class PageHeap : IDisposable
             lock (_lock)
             {
                 if (index >= _chunks.Count) return pages * PageBytes;
-                pages += _chunks[index].Sweep(sparesHugePages);
+                int released = _chunks[index].Sweep(sparesHugePages);
+                _idlePages -= released;
+                pages += released;
             }
         }
     }
@@ -143,6 +149,7 @@ internal sealed unsafe class PageHeap : IDisposable
             foreach (Chunk chunk in _chunks) chunk.Unmap();
             foreach (Allocator allocator in _allocators) allocator.FreeBookkeeping();
             _chunks.Clear();
+            _idlePages = 0;
             _longestFreeRuns.Clear();
             _allocators.Clear();
         }

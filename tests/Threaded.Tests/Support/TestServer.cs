@@ -1,6 +1,7 @@
 using Threaded.Engine.Clients;
 using Threaded.Engine.Runtime;
 using Threaded.Server;
+using Threaded.Storage.Keys;
 
 namespace Threaded.Tests.Support;
 
@@ -62,5 +63,17 @@ internal sealed class TestServer : IDisposable
         _server?.Dispose();
         _directory.Dispose();
         _log.Dispose();
+        if (_server is not null) AssertCountsAreExact();
+    }
+
+    // Whatever a test has done to the keys, the running totals behind DBSIZE and INFO must have followed it.
+    private void AssertCountsAreExact()
+    {
+        var actual = new DatabaseFigures[Context.Shards.DatabaseCount];
+        foreach (Shard shard in Context.Shards.All)
+        {
+            foreach ((int index, Database database) in shard.Databases.Index()) actual[index].Add(database.Figures);
+        }
+        Assert.Equal(actual.Index().Where(database => database.Item.Keys > 0), Context.Statistics.Keys.Describe(own: null));
     }
 }
