@@ -24,6 +24,12 @@ internal interface IScriptEngine
 /// <summary>Something that EVAL or FCALL can run. Runs that are not <see cref="ScriptRun.IsExclusive"/> may overlap.</summary>
 internal interface IScript
 {
+    /// <summary>Why the body of an EVAL is not <see cref="ScriptFlags.Proven"/>, or null if it is.</summary>
+    string? ProofObstacle => "its engine makes no proofs";
+
+    /// <summary>Whether the body of an EVAL depends on settings that other scripts leave in the engine.</summary>
+    bool ReadsSettings => true;
+
     /// <summary>Writes exactly one reply. It must call <see cref="ScriptRun.Poll"/> at least every millisecond or so.</summary>
     void Run(ScriptRun run, Arguments keys, Arguments arguments);
 }

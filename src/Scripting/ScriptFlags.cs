@@ -1,6 +1,6 @@
 namespace Threaded.Scripting;
 
-/// <summary>What a script says about itself, in its shebang or when it is registered. The names are these in kebab case.</summary>
+/// <summary>What a script says about itself, in its shebang or when it is registered. The names, up to Unstated, are these in kebab case.</summary>
 [Flags]
 internal enum ScriptFlags
 {
@@ -19,15 +19,33 @@ internal enum ScriptFlags
 
     /// <summary>The engine has proved that it touches only the keys that it is given, and keeps no state between runs.</summary>
     Proven = 1 << 7,
+
+    /// <summary>Another client can change what it runs or reads, by replacing its library or through cjson's settings, without any key's turn.</summary>
+    Changeable = 1 << 8,
 }
 
 internal static class ScriptFlagNames
 {
     private static readonly (ScriptFlags Flag, string Name)[] Named =
-        [.. Enum.GetValues<ScriptFlags>().Where(flag => flag is not (ScriptFlags.None or ScriptFlags.Unstated or ScriptFlags.Proven)).Select(flag => (flag, Declare.NameOf(flag)))];
+        [.. Enum.GetValues<ScriptFlags>().Where(flag => flag is > ScriptFlags.None and < ScriptFlags.Unstated).Select(flag => (flag, Declare.NameOf(flag)))];
 
     /// <summary>Whether the turns of its declared keys are all that it needs, so that it may run beside other scripts.</summary>
     public static bool KeepsToItsKeys(this ScriptFlags flags) => (flags & (ScriptFlags.DeclaredKeysOnly | ScriptFlags.Proven)) != 0;
+
+    /// <summary>Adds <see cref="ScriptFlags.Proven"/> if nothing stands in its way, and logs the outcome so that the author can see it.</summary>
+    public static ScriptFlags WithProof(this ScriptFlags flags, string? obstacle, string subject, ServerLog log)
+    {
+        if (flags.HasFlag(ScriptFlags.DeclaredKeysOnly)) return flags;
+        log.Verbose(obstacle is null ? $"{subject} uses only its KEYS, and runs in parallel." : $"{subject} runs one at a time: {obstacle}.");
+        return obstacle is null ? flags | ScriptFlags.Proven : flags;
+    }
+
+    /// <summary>
+    /// The flags of one EVAL or FCALL. A proof goes unused without keys, since nothing could wait for a script that holds no turn,
+    /// and in a transaction if it may change between queueing and EXEC, or between two commands of the transaction.
+    /// </summary>
+    public static ScriptFlags ForCall(this ScriptFlags flags, Arguments invocation, bool isInTransaction) =>
+        invocation[2] is [(byte)'0'] || (isInTransaction && flags.HasFlag(ScriptFlags.Changeable)) ? flags & ~ScriptFlags.Proven : flags;
 
     /// <summary><see cref="ScriptFlags.None"/> if there is no such flag.</summary>
     public static ScriptFlags Parse(string name, StringComparison comparison) => Array.Find(Named, named => named.Name.Equals(name, comparison)).Flag;

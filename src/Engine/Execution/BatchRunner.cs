@@ -197,7 +197,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         try
         {
             Command declared = request.Command!;
-            call.Command = _refined = declared.Refiner?.Invoke(declared, call.Args) ?? Client.Queued?.Refine(declared) ?? declared;
+            call.Command = _refined = declared.Refiner?.Invoke(declared, call.Args, Client) ?? Client.Queued?.Refine(declared) ?? declared;
             Verdict verdict = Gates.Check(ref call);
             if (verdict == Verdict.Pass)
             {

@@ -11,7 +11,7 @@ internal delegate void KeyFinder(Arguments arguments, List<KeyUse> keys);
 internal delegate void ShardRouter(ref Call call, ref ShardSet shards);
 
 /// <summary>Returns the command, or its <see cref="Command.WithFlags"/> twin, whose flags are true of these arguments.</summary>
-internal delegate Command CommandRefiner(Command command, Arguments arguments);
+internal delegate Command CommandRefiner(Command command, Arguments arguments, Client client);
 
 /// <summary>A command or subcommand of one server, made from its declaration.</summary>
 internal sealed class Command

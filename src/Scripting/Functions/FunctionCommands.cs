@@ -25,7 +25,8 @@ internal sealed class FunctionCommands(FunctionRegistry registry, ScriptEngines 
         }
         else if (call.TryInteger(2, out long keyCount, "ERR Bad number of keys provided"u8) && ScriptRunner.CheckKeyCount(ref call, keyCount))
         {
-            runner.Run(ref call, ScriptKind.Function, function.Name, function.Flags, function.Script, (int)keyCount);
+            ScriptFlags flags = function.Flags.ForCall(call.Args, call.Origin == CallOrigin.Transaction);
+            runner.Run(ref call, ScriptKind.Function, function.Name, flags, function.Script, (int)keyCount);
         }
     }
 
@@ -170,6 +171,6 @@ internal sealed class FunctionCommands(FunctionRegistry registry, ScriptEngines 
 
     private void RouteBesideScript(ref Call call, ref ShardSet shards) => busy.Route(ref shards);
 
-    private Command Refine(Command command, Arguments arguments) =>
-        ScriptRunner.Refine(command, registry.Current.FindFunction(arguments[1])?.Flags ?? ScriptFlags.Unstated);
+    private Command Refine(Command command, Arguments arguments, Client client) =>
+        ScriptRunner.Refine(command, registry.Current.FindFunction(arguments[1])?.Flags.ForCall(arguments, client.Queued is not null) ?? ScriptFlags.Unstated);
 }

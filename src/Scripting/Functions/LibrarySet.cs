@@ -14,7 +14,18 @@ internal sealed record LibrarySet(ImmutableSortedDictionary<string, Library> Lib
         ImmutableDictionary.Create<string, ScriptFunction>(StringComparer.OrdinalIgnoreCase),
         0);
 
-    public ScriptFunction? FindFunction(ReadOnlySpan<byte> name) => Functions.GetValueOrDefault(Encoding.ASCII.GetString(name));
+    private const int LongestNameOnStack = 128;
+
+    // Built at the first call, so that loading many libraries does not build one for each.
+    private Dictionary<string, ScriptFunction>? _byName;
+
+    public ScriptFunction? FindFunction(ReadOnlySpan<byte> name)
+    {
+        Span<char> text = name.Length <= LongestNameOnStack ? stackalloc char[name.Length] : new char[name.Length];
+        Encoding.ASCII.GetChars(name, text);
+        Dictionary<string, ScriptFunction> byName = _byName ??= new(Functions, StringComparer.OrdinalIgnoreCase);
+        return byName.GetAlternateLookup<ReadOnlySpan<char>>().TryGetValue(text, out ScriptFunction? function) ? function : null;
+    }
 
     public LibrarySet Without(string name) => Libraries.TryGetValue(name, out Library? library)
         ? new LibrarySet(Libraries.Remove(name), Functions.RemoveRange(library.Code.Functions.Select(function => function.Name)), Bytes - library.Bytes)

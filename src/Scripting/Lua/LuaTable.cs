@@ -136,6 +136,9 @@ internal sealed class LuaTable : LuaObject
         return Find(key.AsKey()) is >= 0 and var found ? _items.Length + found + 1 : -1;
     }
 
+    /// <summary>Whether, apart from the values of its items, it is as a new list of that length would be.</summary>
+    public bool IsPlainListOf(int length) => _items.Length == length && _entries.Length == 0 && Metatable is null && Id == 0;
+
     /// <summary>The number of items before the first nil.</summary>
     public int CountFromOne()
     {

@@ -3,14 +3,17 @@ using System.Diagnostics.CodeAnalysis;
 using System.Security.Cryptography;
 using System.Text;
 using Threaded.Scripting.Execution;
+using Threaded.Storage.Tables;
+using ScriptIndex =
+    System.Collections.Concurrent.ConcurrentDictionary<byte[], Threaded.Scripting.Scripts.CachedScript>.AlternateLookup<System.ReadOnlySpan<byte>>;
 
 namespace Threaded.Scripting.Scripts;
 
-internal sealed class CachedScript(byte[] source, ScriptFlags flags, IScript script, long compiledBytes)
+internal sealed class CachedScript(byte[] source, string sha, ScriptFlags flags, IScript script, long compiledBytes)
 {
     public byte[] Source { get; } = source;
 
-    public string Sha { get; } = ScriptCache.ShaOf(source);
+    public string Sha { get; } = sha;
 
     public ScriptFlags Flags { get; } = flags;
 
@@ -28,18 +31,19 @@ internal sealed class CachedScript(byte[] source, ScriptFlags flags, IScript scr
 /// Compiled scripts, by their SHA-1 and by their text, so that a repeated EVAL computes no digest. Look-ups take no lock.
 /// Of the scripts that came through EVAL, only the most recently used are kept.
 /// </summary>
-internal sealed class ScriptCache(ScriptEngines engines)
+internal sealed class ScriptCache(ScriptEngines engines, ServerLog log)
 {
     private const int MaxUnpinned = 500;
     private const int ShaLength = 40;
 
     private readonly Lock _lock = new();
-    private readonly ConcurrentDictionary<byte[], CachedScript> _bySha = new(ByteStringComparer.Instance);
-    private readonly ConcurrentDictionary<byte[], CachedScript> _bySource = new(ByteStringComparer.Instance);
+    private readonly ScriptIndex _bySha = NewIndex();
+    private readonly ScriptIndex _bySource = NewIndex();
     private readonly HashSet<CachedScript> _unpinned = [];
     private long _uses;
+    private long _lastAddition;
 
-    public int Count => _bySha.Count;
+    public int Count { get; private set; }
 
     public long Bytes { get; private set; }
 
@@ -77,9 +81,11 @@ internal sealed class ScriptCache(ScriptEngines engines)
 
     public CachedScript? FindBySource(ReadOnlySpan<byte> source) => Find(_bySource, source);
 
+    /// <summary>Notes a use only if it could change which script is evicted soon, so that threads which share a few hot scripts write nothing.</summary>
     public void Touch(CachedScript script)
     {
-        if (!script.IsPinned && script.LastUse != _uses) script.LastUse = Interlocked.Increment(ref _uses);
+        if (script.IsPinned) return;
+        if (script.LastUse < _lastAddition || _uses - script.LastUse > MaxUnpinned / 2) script.LastUse = Interlocked.Increment(ref _uses);
     }
 
     /// <summary>Finds or compiles a script. Throws a <see cref="ScriptException"/> if it does not compile.</summary>
@@ -102,21 +108,25 @@ internal sealed class ScriptCache(ScriptEngines engines)
     {
         lock (_lock)
         {
-            _bySha.Clear();
-            _bySource.Clear();
+            _bySha.Dictionary.Clear();
+            _bySource.Dictionary.Clear();
             _unpinned.Clear();
-            Bytes = 0;
+            (Bytes, Count) = (0, 0);
         }
         foreach (IScriptEngine engine in engines.All) engine.Reset(ScriptKind.Eval);
     }
 
-    private static CachedScript? Find(ConcurrentDictionary<byte[], CachedScript> scripts, ReadOnlySpan<byte> key) =>
-        scripts.GetAlternateLookup<ReadOnlySpan<byte>>().TryGetValue(key, out CachedScript? script) ? script : null;
+    private static ScriptIndex NewIndex() => new ConcurrentDictionary<byte[], CachedScript>(new TextComparer()).GetAlternateLookup<ReadOnlySpan<byte>>();
+
+    private static CachedScript? Find(ScriptIndex scripts, ReadOnlySpan<byte> key) => scripts.TryGetValue(key, out CachedScript? script) ? script : null;
 
     private CachedScript Compile(byte[] source)
     {
         (IScriptEngine engine, ScriptFlags flags, int headerLength) = ReadHeader(source);
-        return new CachedScript(source, flags, engine.CompileScript(source.AsMemory(headerLength), out long compiledBytes), compiledBytes);
+        IScript script = engine.CompileScript(source.AsMemory(headerLength), out long compiledBytes);
+        if (script.ReadsSettings) flags |= ScriptFlags.Changeable;
+        string sha = ShaOf(source);
+        return new CachedScript(source, sha, flags.WithProof(script.ProofObstacle, $"Script {sha}", log), script, compiledBytes);
     }
 
     private void Add(CachedScript script, bool pin)
@@ -128,11 +138,27 @@ internal sealed class ScriptCache(ScriptEngines engines)
             _bySha.TryRemove(ByteText.Encode(oldest.Sha), out _);
             _bySource.TryRemove(oldest.Source, out _);
             Bytes -= oldest.Bytes;
+            Count--;
             Evictions++;
         }
-        script.LastUse = Interlocked.Increment(ref _uses);
+        _lastAddition = script.LastUse = Interlocked.Increment(ref _uses);
         _unpinned.Add(script);
-        _bySha[ByteText.Encode(script.Sha)] = _bySource[script.Source] = script;
+        _bySha.Dictionary[ByteText.Encode(script.Sha)] = _bySource.Dictionary[script.Source] = script;
         Bytes += script.Bytes;
+        Count++;
+    }
+
+    /// <summary>Each EVAL hashes its whole text, so this uses the keyspace's hash, which is faster than the usual one.</summary>
+    private sealed class TextComparer : IEqualityComparer<byte[]>, IAlternateEqualityComparer<ReadOnlySpan<byte>, byte[]>
+    {
+        public bool Equals(byte[]? x, byte[]? y) => x.AsSpan().SequenceEqual(y);
+
+        public int GetHashCode(byte[] obj) => (int)KeyHash.Of(obj);
+
+        public bool Equals(ReadOnlySpan<byte> alternate, byte[] other) => alternate.SequenceEqual(other);
+
+        public int GetHashCode(ReadOnlySpan<byte> alternate) => (int)KeyHash.Of(alternate);
+
+        public byte[] Create(ReadOnlySpan<byte> alternate) => alternate.ToArray();
     }
 }

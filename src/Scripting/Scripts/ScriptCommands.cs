@@ -103,15 +103,17 @@ internal sealed class ScriptCommands(ScriptCache cache, ScriptRunner runner, Bus
 
     private void RouteKill(ref Call call, ref ShardSet shards) => busy.Route(ref shards);
 
-    private Command RefineBySha(Command command, Arguments arguments) =>
-        ScriptRunner.Refine(command, cache.FindBySha(arguments[1])?.Flags ?? ScriptFlags.Unstated);
+    private Command RefineBySha(Command command, Arguments arguments, Client client) =>
+        ScriptRunner.Refine(command, cache.FindBySha(arguments[1])?.Flags.ForCall(arguments, client.Queued is not null) ?? ScriptFlags.Unstated);
 
-    private Command RefineBySource(Command command, Arguments arguments)
+    private Command RefineBySource(Command command, Arguments arguments, Client client)
     {
+        if (cache.FindBySource(arguments[1]) is { } script) return ScriptRunner.Refine(command, script.Flags.ForCall(arguments, client.Queued is not null));
+        // Nothing is compiled for a client that has yet to pass the gates, so a script's first call is routed without its proof.
         if (!Shebang.IsPresent(arguments[1])) return command;
         try
         {
-            return ScriptRunner.Refine(command, cache.FindBySource(arguments[1])?.Flags ?? cache.ReadHeader(arguments[1]).Flags);
+            return ScriptRunner.Refine(command, cache.ReadHeader(arguments[1]).Flags);
         }
         catch (ScriptException)
         {
@@ -136,6 +138,7 @@ internal sealed class ScriptCommands(ScriptCache cache, ScriptRunner runner, Bus
     private void Run(ref Call call, CachedScript script, int keyCount)
     {
         cache.Touch(script);
-        runner.Run(ref call, ScriptKind.Eval, script.Sha, script.Flags, script.Script, keyCount);
+        ScriptFlags flags = script.Flags.ForCall(call.Args, call.Origin == CallOrigin.Transaction);
+        runner.Run(ref call, ScriptKind.Eval, script.Sha, flags, script.Script, keyCount);
     }
 }

@@ -1,20 +1,21 @@
 namespace Threaded.Scripting.Lua.Api;
 
-internal sealed record Registration(string Name, string? Description, ScriptFlags Flags);
+internal sealed record Registration(string Name, string? Description, ScriptFlags Flags, LuaValue Callback);
 
 /// <summary>The libraries that one interpreter has run, and redis.register_function, through which they hand over their callbacks.</summary>
 internal sealed class LibraryInstances
 {
     private readonly LuaState _state;
     private readonly LogApi _logging;
+    private readonly bool _isShared;
     private readonly LuaTable _loadingGlobals = new();
     private readonly Dictionary<LuaLibrary, LuaTable> _callbacks = [];
     private (List<Registration> Functions, HashSet<string> Names, LuaTable Callbacks)? _loading;
     private int _retiredLibraries;
 
-    public LibraryInstances(LuaState state, LogApi logging)
+    public LibraryInstances(LuaState state, LogApi logging, bool isShared)
     {
-        (_state, _logging) = (state, logging);
+        (_state, _logging, _isShared) = (state, logging, isShared);
         var api = new LuaTable();
         api.Define("register_function", RegisterFunction);
         logging.AddTo(api);
@@ -34,6 +35,11 @@ internal sealed class LibraryInstances
         _retiredLibraries = retiredLibraries;
         if (_callbacks.TryGetValue(library, out LuaTable? callbacks)) return callbacks;
         Register(library.Code, out callbacks, mayLog: false);
+        // Otherwise every thread would keep a copy of the tables that only the shared interpreter's functions use.
+        for (int i = 0; !_isShared && i < library.Functions.Count; i++)
+        {
+            if (!library.Functions[i].Flags.KeepsToItsKeys()) callbacks.Set(i + 1, default);
+        }
         _state.Registry.Set(callbacks, true);
         return _callbacks[library] = callbacks;
     }
@@ -62,7 +68,7 @@ internal sealed class LibraryInstances
 
     private static LuaValue FunctionOf(LuaValue value, string error) => value.IsFunction ? value : throw ErrorTable.Raise(error);
 
-    private static (Registration, LuaValue) ReadNamedArguments(LuaValue arguments)
+    private static Registration ReadNamedArguments(LuaValue arguments)
     {
         if (!arguments.IsTable)
         {
@@ -90,7 +96,7 @@ internal sealed class LibraryInstances
             }
         }
         if (name is null) throw ErrorTable.Raise("redis.register_function must get a function name argument");
-        return (new Registration(name, description, flags), FunctionOf(callback, "redis.register_function must get a callback argument"));
+        return new Registration(name, description, flags, FunctionOf(callback, "redis.register_function must get a callback argument"));
     }
 
     private static ScriptFlags ReadFlags(LuaValue list)
@@ -108,17 +114,17 @@ internal sealed class LibraryInstances
     private int RegisterFunction(NativeCall call)
     {
         var loading = _loading ?? throw ErrorTable.Raise("redis.register_function can only be called on FUNCTION LOAD command");
-        (Registration function, LuaValue callback) = call.Count switch
+        Registration function = call.Count switch
         {
             1 => ReadNamedArguments(call[1]),
-            2 => (new Registration(TextOf(call[1], "first argument to redis.register_function must be a string"), null, default),
+            2 => new Registration(TextOf(call[1], "first argument to redis.register_function must be a string"), null, default,
                 FunctionOf(call[2], "second argument to redis.register_function must be a function")),
             _ => throw ErrorTable.Raise("wrong number of arguments to redis.register_function"),
         };
         if (!ScriptFunction.IsValidName(function.Name)) throw ErrorTable.Raise(ScriptFunction.BadNameMessage);
         if (!loading.Names.Add(function.Name)) throw ErrorTable.Raise("Function already exists in the library");
         loading.Functions.Add(function);
-        loading.Callbacks.Set(loading.Functions.Count, callback);
+        loading.Callbacks.Set(loading.Functions.Count, function.Callback);
         call.State.Poll();
         return 0;
     }

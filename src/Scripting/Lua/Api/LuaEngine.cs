@@ -1,10 +1,11 @@
 using Threaded.Scripting.Execution;
 using Threaded.Scripting.Lua.Compiler;
+using Threaded.Scripting.Lua.Proof;
 
 namespace Threaded.Scripting.Lua.Api;
 
 /// <summary>Lua 5.1 as a script engine. As in Redis, scripts and functions have separate interpreters.</summary>
-internal sealed class LuaEngine(ServerLog log, ScriptSettings settings) : IScriptEngine, IService
+internal sealed class LuaEngine(ServerContext server, ServerLog log, ScriptSettings settings) : IScriptEngine, IService
 {
     private static readonly ChunkName ScriptChunk = new("@user_script") { IsHeldByHost = true };
     private static readonly ChunkName LibraryChunk = new("@user_function") { IsHeldByHost = true };
@@ -24,19 +25,22 @@ internal sealed class LuaEngine(ServerLog log, ScriptSettings settings) : IScrip
 
     public IScript CompileScript(ReadOnlyMemory<byte> source, out long compiledBytes)
     {
-        Prototype code = Compile(source, ScriptChunk, "Error compiling script (new function)");
-        compiledBytes = code.MeasureSize();
-        return new Script(this, code);
+        FunctionSyntax tree = Compile(source, ScriptChunk, "Error compiling script (new function)");
+        compiledBytes = tree.Code!.MeasureSize();
+        var prover = new Prover(server.Commands);
+        return new Script(this, tree.Code) { ProofObstacle = prover.CheckScript(tree), ReadsSettings = prover.UsesJson };
     }
 
     public ILibraryCode CompileLibrary(ReadOnlyMemory<byte> source, TimeSpan timeLimit)
     {
-        Prototype code = Compile(source, LibraryChunk, "Error compiling function");
+        FunctionSyntax tree = Compile(source, LibraryChunk, "Error compiling function");
         SandboxPool pool = _functions;
         Sandbox sandbox = pool.Rent(isExclusive: false);
         try
         {
-            return new LuaLibrary(this, code, sandbox.ListFunctions(code, timeLimit, settings.MaxMemoryBytes.Value));
+            List<Registration> functions = sandbox.ListFunctions(tree.Code!, timeLimit, settings.MaxMemoryBytes.Value);
+            var proof = new LibraryProof(server.Commands, tree);
+            return new LuaLibrary(this, tree.Code!, functions, entry => entry.Flags.WithProof(proof.Check(entry.Callback), $"Function {entry.Name}", log));
         }
         finally
         {
@@ -52,11 +56,11 @@ internal sealed class LuaEngine(ServerLog log, ScriptSettings settings) : IScrip
 
     public void OnLibraryRetired() => Interlocked.Increment(ref _retiredLibraries);
 
-    private static Prototype Compile(ReadOnlyMemory<byte> source, ChunkName chunk, string failure)
+    private static FunctionSyntax Compile(ReadOnlyMemory<byte> source, ChunkName chunk, string failure)
     {
         try
         {
-            return LuaCompiler.Compile(source, chunk);
+            return LuaCompiler.CompileTree(source, chunk);
         }
         catch (LuaError error)
         {
@@ -66,6 +70,10 @@ internal sealed class LuaEngine(ServerLog log, ScriptSettings settings) : IScrip
 
     private sealed class Script(LuaEngine engine, Prototype code) : IScript, ISandboxProgram
     {
+        public required string? ProofObstacle { get; init; }
+
+        public required bool ReadsSettings { get; init; }
+
         public void Run(ScriptRun run, Arguments keys, Arguments arguments) => engine._scripts.Run(run, this, keys, arguments);
 
         public LuaValue Start(Sandbox sandbox, LuaTable keys, LuaTable arguments) => sandbox.CallScript(code, keys, arguments);

@@ -11,12 +11,13 @@ internal sealed class LuaLibrary : ILibraryCode
     private readonly LuaEngine _engine;
     private volatile bool _isRetired;
 
-    public LuaLibrary(LuaEngine engine, Prototype code, List<Registration> registrations)
+    public LuaLibrary(LuaEngine engine, Prototype code, List<Registration> registrations, Func<Registration, ScriptFlags> flagsOf)
     {
         _engine = engine;
         Code = code;
         CompiledBytes = code.MeasureSize();
-        Functions = [.. registrations.Select((function, index) => new ScriptFunction(function.Name, function.Description, function.Flags, new Entry(this, index)))];
+        Functions = [.. registrations.Select((function, index) =>
+            new ScriptFunction(function.Name, function.Description, flagsOf(function) | ScriptFlags.Changeable, new Entry(this, index)))];
     }
 
     public Prototype Code { get; }

@@ -16,16 +16,18 @@ internal sealed class Sandbox
     private static readonly LuaValue KeysName = LuaValue.Of("KEYS");
     private static readonly LuaValue ArgumentsName = LuaValue.Of("ARGV");
 
-    private readonly JsonLibrary _json;
     private readonly ServerApi _api;
     private readonly Action _pollRun;
     private readonly LuaTable _environment;
+    private readonly ArgumentTable _keys = new();
+    private readonly ArgumentTable _arguments = new();
+    private LuaClosure? _lastScript;
 
     public Sandbox(ServerLog log, ScriptKind kind, bool isShared)
     {
         IsShared = isShared;
-        // Spares with one seed would all give the same numbers.
-        _json = StandardLibraries.Open(State, isShared ? MathLibrary.DefaultSeed : Random.Shared.NextInt64());
+        // Parallel interpreters with one seed would all give the same numbers.
+        Json = StandardLibraries.Open(State, isShared ? MathLibrary.DefaultSeed : Random.Shared.NextInt64());
         _api = new ServerApi();
         _pollRun = () => _ = _api.Run!.Poll() is { } reason ? throw new LuaAbort(reason) : 0;
 
@@ -33,7 +35,7 @@ internal sealed class Sandbox
         LuaTable server = _api.CreateTable(kind);
         logging.AddTo(server);
         Publish(State.Globals, server);
-        Libraries = new LibraryInstances(State, logging);
+        Libraries = new LibraryInstances(State, logging, isShared);
         _environment = kind == ScriptKind.Eval ? State.Globals : Libraries.Environment;
         State.Heap.Walk();
     }
@@ -42,7 +44,11 @@ internal sealed class Sandbox
 
     public LibraryInstances Libraries { get; }
 
+    public JsonLibrary Json { get; }
+
     public bool IsShared { get; }
+
+    public bool IsRunning => _api.Run is not null;
 
     /// <summary>Gives a table of globals the API under both its names, and closes it to changes and to unknown names.</summary>
     public static void Publish(LuaTable globals, LuaTable api)
@@ -63,14 +69,16 @@ internal sealed class Sandbox
 
     public void Run(ScriptRun run, ISandboxProgram program, Arguments keys, Arguments arguments)
     {
-        // Which spare a script gets is chance, so none may carry settings from one script to the next.
-        if (!IsShared) _json.ResetSettings();
+        // The globals are read-only, so only a library's variables can keep a value.
+        bool keepsNothing = run.Kind == ScriptKind.Eval || run.Rules.Flags.HasFlag(ScriptFlags.Proven);
         Enter(_pollRun, run.MaxMemoryBytes);
         _api.Run = run;
         long replyStart = run.Reply.Output.Length;
         try
         {
-            LuaValue result = program.Start(this, ListOf(keys), ListOf(arguments));
+            LuaValue result = keepsNothing
+                ? program.Start(this, _keys.Lend(keys), _arguments.Lend(arguments))
+                : program.Start(this, ArgumentTable.Create(keys), ArgumentTable.Create(arguments));
             State.Main.Push(result);
             new ReplyWriter(State, run, replyStart).Write(result, depth: 0);
         }
@@ -85,7 +93,9 @@ internal sealed class Sandbox
         finally
         {
             _api.Run = null;
-            SetArguments(default, default);
+            if (run.Kind == ScriptKind.Eval) SetArguments(default, default);
+            _keys.TakeBack(keys.Count);
+            _arguments.TakeBack(arguments.Count);
             State.Leave();
         }
     }
@@ -93,7 +103,8 @@ internal sealed class Sandbox
     public LuaValue CallScript(Prototype code, LuaTable keys, LuaTable arguments)
     {
         SetArguments(keys, arguments);
-        return State.Main.Call(new LuaClosure(code, _environment, []));
+        if (_lastScript?.Prototype != code || _lastScript.Environment != _environment) _lastScript = new LuaClosure(code, _environment, []);
+        return State.Main.Call(_lastScript);
     }
 
     /// <summary>Runs a library's code to see what it registers. Throws a <see cref="ScriptException"/> if it fails.</summary>
@@ -127,13 +138,6 @@ internal sealed class Sandbox
     {
         State.Globals.Set(KeysName, keys);
         State.Globals.Set(ArgumentsName, arguments);
-    }
-
-    private static LuaTable ListOf(Arguments words)
-    {
-        var list = new LuaTable(words.Count);
-        for (int i = 0; i < words.Count; i++) list.Items[i] = words[i].ToArray();
-        return list;
     }
 
     // The frames are still as they were when the error was thrown.

@@ -216,6 +216,7 @@ internal sealed class Parser(Lexer lexer)
     private FunctionLiteral FunctionBody(int line, bool isMethod)
     {
         var function = _scopes.Function = new FunctionSyntax(_scopes.Function, line);
+        function.Parent!.Children.Add(function);
         (int scope, bool wasInLoop) = (_scopes.Open(), _inLoop);
         _inLoop = false;
         Expect((Token)'(');

@@ -26,7 +26,11 @@ internal sealed class Scopes(Lexer lexer)
     {
         int index = _visible.Count - 1;
         while (index >= 0 && _visible[index].Name != name) index--;
-        if (index < 0) return new GlobalUse(name, line);
+        if (index < 0)
+        {
+            Function.Globals.Add(name);
+            return new GlobalUse(name, line);
+        }
 
         Variable variable = _visible[index];
         variable.IsUsed = true;

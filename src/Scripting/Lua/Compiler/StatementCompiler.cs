@@ -3,7 +3,6 @@ namespace Threaded.Scripting.Lua.Compiler;
 /// <summary>Generates the code of one function's statements.</summary>
 internal sealed class StatementCompiler
 {
-
     private readonly CodeBuilder _code;
     private readonly ExpressionCompiler _expressions;
     private List<int> _breaks = [];
@@ -27,7 +26,7 @@ internal sealed class StatementCompiler
         }
         Statements(function.Body);
         if (function.Body is not [.., ReturnStatement]) _code.Emit(OpCode.Return, function.Line);
-        return _code.Build();
+        return function.Code = _code.Build();
     }
 
     /// <summary>Makes variables of the values in the newest registers.</summary>

@@ -28,6 +28,14 @@ internal sealed class FunctionSyntax(FunctionSyntax? parent, int line)
 
     public List<Variable> Upvalues { get; } = [];
 
+    public List<FunctionSyntax> Children { get; } = [];
+
+    /// <summary>The globals that its own body names.</summary>
+    public HashSet<byte[]> Globals { get; } = [];
+
+    /// <summary>Set once it is compiled.</summary>
+    public Prototype? Code { get; set; }
+
     public bool IsVararg { get; set; }
 
     public bool UsesVarargs { get; set; }

@@ -20,7 +20,7 @@ internal sealed class JsonLibrary(LuaUserdata jsonNull)
 {
     private JsonSettings _settings = new();
 
-    public void ResetSettings() => _settings = new JsonSettings();
+    public ref JsonSettings Settings => ref _settings;
 
     public LuaTable CreateTable()
     {
