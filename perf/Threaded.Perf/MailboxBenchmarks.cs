@@ -7,18 +7,20 @@ namespace Threaded.Perf;
 public class MailboxBenchmarks
 {
     private readonly ShardActors _actors = new(16);
-    private readonly Turn _turn = new();
+    private readonly Turn _turn = new(ShardSet.Of(0));
     private readonly IdleJob _job = new();
+
+    public MailboxBenchmarks() => _job.Presence = _actors.Stop.Register();
 
     [Benchmark(Baseline = true)]
     public void TakeIdleTurn()
     {
-        _actors.TryTakeIdle(_job, 3);
-        _actors.Release(_job, 3, null);
+        _actors.TryTakeSole(_job, 3);
+        _actors.ReleaseSole(_job, 3, null);
     }
 
     [Benchmark]
-    public void TakeAllSixteenTurns()
+    public void TakeWholeServer()
     {
         _actors.TryAcquire(_job, _actors.All, null);
         _actors.ReleaseAll(_job, null);
@@ -27,10 +29,10 @@ public class MailboxBenchmarks
     [Benchmark]
     public void PassThroughMailbox()
     {
-        _turn.TryTake();
+        _turn.TryTake(_job);
         _turn.Wait(_job);
-        _turn.Release();
-        _turn.Release();
+        _turn.Release(_job);
+        _turn.TryTakeWaiter(out _);
     }
 
     private sealed class IdleJob : Job

@@ -1,26 +1,45 @@
-using System.Numerics;
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace Threaded.Workers;
 
-/// <summary>Hands out the shards' turns. A job takes its turns in ascending order, which rules out deadlock.</summary>
+/// <summary>
+/// Hands out the shards' turns, the script turn and the whole server. A job gets all that it wants or gives everything back before it
+/// waits, so whoever holds a shard is running and will finish. That rules out deadlock, also for the one job that may wait with turns
+/// in hand: see <see cref="ScriptTurn"/>.
+/// </summary>
 internal sealed class ShardActors
 {
+    // A job that has lost this many races for its turns, over this long, stops the server for a moment to get them.
+    private const int WaitsUntilStarving = 16;
+    private static readonly long TicksUntilStarving = Stopwatch.Frequency / 1000;
+
     // Most turns are held for about a hundred nanoseconds, far less than a trip through the mailbox costs.
     private static readonly int SpinsBeforeWaiting = Environment.ProcessorCount > 1 ? 64 : 0;
 
     private readonly Turn[] _turns;
+    private readonly ShardSet _all;
 
     public ShardActors(int count)
     {
-        _turns = [.. Enumerable.Range(0, count).Select(_ => new Turn())];
-        All = ShardSet.FirstN(count);
+        _turns = [.. Enumerable.Range(0, count).Select(shard => new Turn(ShardSet.Of(shard)))];
+        _all = ShardSet.FirstN(count);
+        _all.Add(TurnScope.Report | TurnScope.Script | TurnScope.WholeServer);
+        Stop = new ServerStop(Script.Wake);
     }
 
-    public ShardSet All { get; }
+    /// <summary>The whole server, which is what "every turn" means. It is not the same as a set that happens to name every shard.</summary>
+    public ref readonly ShardSet All => ref _all;
 
-    /// <summary>The jobs that hold or await a shard's turn right now.</summary>
-    public int ClaimantsOf(int shard) => _turns[shard].Claimants;
+    public ServerStop Stop { get; }
+
+    public ScriptTurn Script { get; } = new();
+
+    /// <summary>Runs whenever a job has got the whole server, before that job goes on.</summary>
+    public Action? ServerStopped { get; set; }
+
+    /// <summary>The jobs that hold or await a shard's turn right now, counting those that have stopped the server or been stopped.</summary>
+    public int ClaimantsOf(int shard) => _turns[shard].Claimants + Stop.Flag.Claimants;
 
     public TurnStatistics StatisticsOf(int shard) => _turns[shard].Statistics;
 
@@ -34,83 +53,257 @@ internal sealed class ShardActors
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Prefetch(int shard) => _turns[shard].Prefetch();
 
-    /// <summary>The short way for a job that holds nothing and wants one shard. On failure, use <see cref="TryAcquire"/>.</summary>
+    /// <summary>
+    /// The short way for a job that holds at most this one shard. Whatever the outcome, the job stays present until <see cref="ReleaseAll"/>,
+    /// so that a batch enters only once. On failure, use <see cref="TryAcquire"/>.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool TryTakeSole(Job job, int shard) => Stop.TryEnter(job) && (job.Held.Contains(shard) || TryTake(job, shard));
+
+    /// <summary>Undoes <see cref="TryTakeSole"/>, but stays present.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void ReleaseSole(Job job, int shard, Carrier? carrier)
+    {
+        job.Held.Remove(shard);
+        if (_turns[shard].Release(job)) PassOn(_turns[shard], job, carrier);
+    }
+
+    /// <summary>Borrows one more turn if it is free. Give it back with <see cref="Release"/>.</summary>
     public bool TryTakeIdle(Job job, int shard)
     {
-        if (!_turns[shard].TryTake()) return false;
-        job.Held.Add(shard);
-        return true;
+        if ((job.Held.Has(TurnScope.Script) || Stop.TryEnter(job)) && TryTake(job, shard)) return true;
+        if (job.Held.IsEmpty) Stop.Leave(job, null);
+        return false;
+    }
+
+    public void Release(Job job, int shard, Carrier? carrier)
+    {
+        ReleaseSole(job, shard, carrier);
+        if (job.Held.IsEmpty) Stop.Leave(job, carrier);
     }
 
     /// <summary>
-    /// Takes the turns in <paramref name="wanted"/> that the job lacks, all of which must be above those it holds. On false the
-    /// job has gone into a mailbox and may already be running elsewhere, so the caller must not touch it again.
+    /// Leaves the job with exactly <paramref name="wanted"/>, whatever it held before. On false the job has gone to wait and may
+    /// already be running elsewhere, so the caller must not touch it again.
     /// </summary>
     public bool TryAcquire(Job job, in ShardSet wanted, Carrier? carrier)
     {
-        for (int word = 0; word * ShardSet.WordBits < _turns.Length; word++)
+        if (wanted.Has(TurnScope.WholeServer) || IsStarving(job))
         {
-            for (ulong lacking = wanted.WordAt(word) & ~job.Held.WordAt(word); lacking != 0; lacking &= lacking - 1)
+            if (!TryStopServer(job, carrier)) return false;
+            if (wanted.Has(TurnScope.WholeServer) || TryNarrow(job, wanted, carrier)) return Succeed(job);
+        }
+        if (!job.Held.IsEmpty) ReleaseExcept(job, wanted, carrier);
+        if (wanted.IsEmpty)
+        {
+            Stop.Leave(job, carrier);
+            return Succeed(job);
+        }
+
+        if (wanted.Has(TurnScope.Script) ? !TryTakeScriptTurn(job, carrier) : !Stop.TryEnter(job) && !TryOutwaitStop(job, carrier)) return false;
+        foreach (int shard in wanted.Except(job.Held))
+        {
+            if (!_turns[shard].TryTake(job) && !TrySpin(_turns[shard], job)) return Wait(job, _turns[shard], carrier);
+            job.Held.Add(shard);
+        }
+        job.Held.Add(wanted.Scope);
+        return Succeed(job);
+    }
+
+    /// <summary>For the holder of the script turn: adds to what it holds, and makes its thread wait if need be. False if it chose to stop waiting.</summary>
+    /// <param name="keepsWaiting">Asked about once a millisecond.</param>
+    public bool TryExtend(Job job, in ShardSet wanted, Carrier? carrier, Func<bool> keepsWaiting)
+    {
+        if (!job.Held.Has(TurnScope.Script)) throw new InvalidOperationException("Only the holder of the script turn may wait with turns in hand.");
+        if (wanted.Has(TurnScope.WholeServer) && !job.Held.Has(TurnScope.WholeServer))
+        {
+            Stop.Raise(job);
+            if (Script.TryAwaitQuiet(Stop, keepsWaiting)) TakeServer(job, carrier);
+            else Stop.Lower(job, carrier);
+            return job.Held.Has(TurnScope.WholeServer);
+        }
+        foreach (int shard in wanted.Except(job.Held))
+        {
+            Turn turn = _turns[shard];
+            if (!turn.TryTake(job) && !TrySpin(turn, job) && !Script.TryAwaitTurn(turn, job, keepsWaiting))
             {
-                int shard = word * ShardSet.WordBits + BitOperations.TrailingZeroCount(lacking);
-                if (!_turns[shard].TryTake() && !TryTakeBusy(job, shard, carrier)) return false;
-                job.Held.Add(shard);
+                PassOn(turn, job, carrier);
+                return false;
             }
+            job.Held.Add(shard);
         }
         return true;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Release(Job job, int shard, Carrier? carrier)
+    /// <summary>Gives back whatever is not in <paramref name="kept"/>, which must not be the whole server. The job stays present.</summary>
+    public void ReleaseExcept(Job job, in ShardSet kept, Carrier? carrier)
     {
-        job.Held.Remove(shard);
-        if (_turns[shard].Release() is { } next) Grant(next, shard, carrier);
+        if (job.Held.Has(TurnScope.Script) && Stop.IsRaisedBy(job))
+        {
+            if (job.Held.Has(TurnScope.WholeServer)) job.Held = ShardSet.Of(TurnScope.Script);
+            Stop.Lower(job, carrier);
+        }
+        foreach (int shard in job.Held.Except(kept)) ReleaseSole(job, shard, carrier);
+        bool freesScriptTurn = job.Held.Has(TurnScope.Script) && !kept.Has(TurnScope.Script);
+        job.Held.Remove(~kept.Scope);
+        if (freesScriptTurn && Script.Turn.Release(job)) PassOn(Script.Turn, job, carrier);
     }
 
     public void ReleaseAll(Job job, Carrier? carrier)
     {
-        for (int word = 0; word * ShardSet.WordBits < _turns.Length; word++)
-        {
-            for (ulong held = job.Held.WordAt(word); held != 0; held &= held - 1) Release(job, word * ShardSet.WordBits + BitOperations.TrailingZeroCount(held), carrier);
-        }
+        if (!job.Held.IsEmpty) ReleaseExcept(job, default, carrier);
+        Stop.Leave(job, carrier);
+        if (job.WaitingSinceTicks != 0) job.ForgetWaits();
     }
 
-    /// <summary>Sends home the jobs that wait for <paramref name="holder"/>'s turns, so that they can reconsider: a long script does this to have them refused.</summary>
+    /// <summary>Sends home the jobs that wait for <paramref name="holder"/>, so that they can reconsider: a long script does this to have them refused.</summary>
     public void EvictWaiters(Job holder)
     {
-        foreach (int shard in holder.Held)
+        Stop.EvictRaiser();
+        Evict(Stop.Flag);
+        Evict(Script.Turn);
+        foreach (int shard in holder.Held) Evict(_turns[shard]);
+    }
+
+    private static void Evict(Turn turn)
+    {
+        for (int waiting = turn.Waiters; waiting > 0 && turn.TryEvict(out Job? job); waiting--)
         {
-            Turn turn = _turns[shard];
-            for (int waiting = turn.Claimants - 1; waiting > 0; waiting--) turn.Evict().OnLeftMailbox(null);
+            job.Waits = 0;
+            turn.SendHome(job);
         }
     }
 
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private bool TryTakeBusy(Job job, int shard, Carrier? carrier)
-    {
-        Turn turn = _turns[shard];
-        if (TrySpin(turn)) return true;
-        if (turn.Wait(job) is { } holder) Grant(holder, shard, carrier);
-        return false;
-    }
+    private static bool IsStarving(Job job) => job.Waits >= WaitsUntilStarving && Stopwatch.GetTimestamp() - job.WaitingSinceTicks >= TicksUntilStarving;
 
-    private static bool TrySpin(Turn turn)
+    // Jobs in the mailbox show that the turn has been held for long, perhaps by a thread that the system has set aside.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private static bool TrySpin(Turn turn, Job job)
     {
-        for (int spin = 0; spin < SpinsBeforeWaiting; spin++)
+        for (int spin = 0; spin < SpinsBeforeWaiting && turn.Waiters == 0; spin++)
         {
             Thread.SpinWait(1);
-            int claimants = turn.Claimants;
-            if (claimants > 1) return false;
-            if (claimants == 0 && turn.TryTake()) return true;
+            if (turn.IsFree && turn.TryTake(job)) return true;
         }
         return false;
     }
 
-    [MethodImpl(MethodImplOptions.NoInlining)]
-    private static void Grant(Job job, int shard, Carrier? carrier)
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool TryTake(Job job, int shard)
     {
+        if (!_turns[shard].TryTake(job)) return false;
         job.Held.Add(shard);
-        job.OnLeftMailbox(carrier);
+        return true;
+    }
+
+    // Nobody can stop the server while this job has the script turn, so it need not be present.
+    private bool TryTakeScriptTurn(Job job, Carrier? carrier)
+    {
+        Stop.Leave(job, carrier);
+        if (!job.Held.Has(TurnScope.Script) && !Script.Turn.TryTake(job) && !TrySpin(Script.Turn, job)) return Wait(job, Script.Turn, carrier);
+        job.Held.Add(TurnScope.Script);
+        return true;
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private bool TryOutwaitStop(Job job, Carrier? carrier)
+    {
+        ReleaseExcept(job, default, carrier);
+        Stop.Leave(job, carrier);
+        for (int spin = 0; spin < SpinsBeforeWaiting && Stop.Flag is { IsHeld: true, Waiters: 0 }; spin++) Thread.SpinWait(1);
+        return (!Stop.Flag.IsHeld && Stop.TryEnter(job)) || Wait(job, Stop.Flag, carrier);
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private bool TryStopServer(Job job, Carrier? carrier)
+    {
+        if (job.Held.Has(TurnScope.WholeServer)) return true;
+        foreach (int shard in job.Held) ReleaseSole(job, shard, carrier);
+        if (!TryTakeScriptTurn(job, carrier)) return false;
+
+        Stop.Raise(job);
+        for (int spin = 0; !Stop.IsQuiet; spin++)
+        {
+            if (spin < SpinsBeforeWaiting)
+            {
+                Thread.SpinWait(1);
+                continue;
+            }
+            BeginWait(job);
+            Stop.WaitUntilQuiet(job, carrier);
+            return false;
+        }
+        TakeServer(job, carrier);
+        return true;
+    }
+
+    // The whole server covers every shard without their turns.
+    private void TakeServer(Job job, Carrier? carrier)
+    {
+        foreach (int shard in job.Held) ReleaseSole(job, shard, carrier);
+        job.Held = _all;
+        ServerStopped?.Invoke();
+    }
+
+    /// <summary>Trades the whole server for the wanted turns. False if one is with a job that has yet to notice the stop and give it back.</summary>
+    private bool TryNarrow(Job job, in ShardSet wanted, Carrier? carrier)
+    {
+        job.Held = ShardSet.Of(TurnScope.Script | wanted.Scope);
+        if (!wanted.Has(TurnScope.Script)) Stop.TryEnter(job);
+        foreach (int shard in wanted) TryTake(job, shard);
+        ReleaseExcept(job, wanted, carrier);
+        return job.Held.Contains(wanted);
+    }
+
+    private static void BeginWait(Job job)
+    {
+        job.IsReturning = false;
+        if (job.WaitingSinceTicks == 0) job.WaitingSinceTicks = Stopwatch.GetTimestamp();
+    }
+
+    /// <summary>Always false.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private bool Wait(Job job, Turn turn, Carrier? carrier)
+    {
+        ReleaseExcept(job, default, carrier);
+        Stop.Leave(job, carrier);
+        BeginWait(job);
+        // Being stopped must not lead to stopping others, or one stop would set off the next.
+        if (turn != Stop.Flag) job.Waits++;
+        if (!turn.Wait(job)) return false;
+        if (turn == Stop.Flag) Stop.WakeStopped(null, carrier);
+        else PassOn(turn, null, carrier);
+        return false;
+    }
+
+    /// <summary>Always true.</summary>
+    private bool Succeed(Job job)
+    {
+        if (job.WaitingSinceTicks == 0) return true;
+        if (job.Held.GetEnumerator() is var shards && shards.MoveNext()) _turns[shards.Current].RecordWait(Stopwatch.GetTimestamp() - job.WaitingSinceTicks);
+        job.ForgetWaits();
+        return true;
+    }
+
+    /// <summary>Sees to those who want a turn that has fallen free.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void PassOn(Turn turn, Job? waker, Carrier? carrier)
+    {
+        if (turn.IsReserved)
+        {
+            Script.Wake();
+        }
+        else if (carrier is not null)
+        {
+            carrier.Serve(turn);
+        }
+        else
+        {
+            while (turn.TryTakeWaiter(out Job? job))
+            {
+                if (waker is { Sleeps: true }) waker.LastWoken = job;
+                turn.SendHome(job);
+            }
+        }
     }
 }

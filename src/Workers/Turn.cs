@@ -1,16 +1,20 @@
-using System.Diagnostics;
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using System.Threading.Channels;
 
 namespace Threaded.Workers;
 
 /// <summary>
-/// The right to touch one shard, and the mailbox of jobs that wait for it, first come first served. One counter holds the
-/// number of claimants, holder included. A waiter enters the mailbox before it is counted, so whoever sees a count above
-/// one is sure to find a job there, and no wake-up can be lost.
+/// The right to touch one shard, and the mailbox of jobs that wait for it. A free turn goes to whoever asks, even past waiting jobs:
+/// keeping it for a job that is not running would make every other job queue up behind that one.
+/// No wake-up is lost, because whoever leaves the turn free with jobs waiting learns so from the same atomic step, and must serve them.
 /// </summary>
-internal sealed class Turn
+/// <param name="grants">What its holder has.</param>
+internal sealed class Turn(ShardSet grants)
 {
+    // The state is two flags below the number of waiting jobs.
+    private const int Held = 1, Reserved = 2, OneWaiter = 4;
+
     // A client has at most one job, so the number of clients bounds the mailbox.
     private readonly Channel<Job> _mailbox = Channel.CreateUnbounded<Job>();
     private readonly DurationHistogram _waits = new();
@@ -19,28 +23,81 @@ internal sealed class Turn
 
     public TurnStatistics Statistics => new(_line.Value.Releases, _waits, _waitedTicks);
 
-    public int Claimants => Volatile.Read(ref _line.Value.Claimants);
+    public bool IsHeld => (State & Held) != 0;
+
+    public bool IsReserved => (State & Reserved) != 0;
+
+    public bool IsFree => (State & (Held | Reserved)) == 0;
+
+    public int Waiters => State / OneWaiter;
+
+    /// <summary>The holder, if there is one, and the waiting jobs.</summary>
+    public int Claimants => State is var state ? (state & Held) + state / OneWaiter : 0;
+
+    private int State => Volatile.Read(ref _line.Value.State);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryTake() => Interlocked.CompareExchange(ref _line.Value.Claimants, 1, 0) == 0;
+    public bool TryTake(Job job)
+    {
+        if (Interlocked.CompareExchange(ref _line.Value.State, Held, 0) != 0 && !TryHoldUnless(Held | Reserved)) return false;
+        PassStampTo(job);
+        return true;
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Prefetch() => _line.Prefetch();
 
-    /// <summary>Joins the mailbox. If the turn fell free meanwhile, returns the job that now holds it, which may be another one.</summary>
-    public Job? Wait(Job job)
+    /// <summary>Gives up the turn. True if anyone waits for it or has reserved it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool Release(Job job)
     {
-        job.WaitingSinceTicks = Stopwatch.GetTimestamp();
-        _mailbox.Writer.TryWrite(job);
-        return Interlocked.Increment(ref _line.Value.Claimants) == 1 ? Next() : null;
+        ref Counters line = ref _line.Value;
+        line.Releases++;
+        line.Stamp = job.Stamp;
+        return Interlocked.Decrement(ref line.State) != 0;
     }
 
-    /// <summary>Gives up the turn, and returns the waiting job that now holds it.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public Job? Release()
+    /// <summary>Keeps everyone else from taking it once it is free. Only the holder of the script turn may, so there is one reservation at most.</summary>
+    public void Reserve() => Interlocked.Add(ref _line.Value.State, Reserved);
+
+    public bool TryTakeReserved(Job job)
     {
-        _line.Value.Releases++;
-        return Interlocked.Decrement(ref _line.Value.Claimants) == 0 ? null : Next();
+        if (!TryHoldUnless(Held)) return false;
+        PassStampTo(job);
+        return true;
+    }
+
+    /// <summary>The caller must then serve the mailbox.</summary>
+    public void CancelReservation() => Interlocked.Add(ref _line.Value.State, -Reserved);
+
+    /// <summary>Joins the mailbox. True if the turn has fallen free meanwhile, so that the caller must serve the mailbox itself.</summary>
+    public bool Wait(Job job)
+    {
+        // It enters before it is counted, so that whoever sees the count is sure to find it.
+        _mailbox.Writer.TryWrite(job);
+        return (Interlocked.Add(ref _line.Value.State, OneWaiter) & (Held | Reserved)) == 0;
+    }
+
+    /// <summary>Takes the longest waiting job out of the mailbox, unless the turn has a new holder, who will see to it.</summary>
+    public bool TryTakeWaiter([NotNullWhen(true)] out Job? job) => TryTakeWaiterUnless(Held | Reserved, out job);
+
+    /// <summary>Takes the longest waiting job out of the mailbox, whoever holds the turn.</summary>
+    public bool TryEvict([NotNullWhen(true)] out Job? job) => TryTakeWaiterUnless(0, out job);
+
+    /// <summary>Has a job that has left the mailbox continue on its own thread.</summary>
+    public void SendHome(Job job)
+    {
+        // A sleeping thread takes so long to wake that it would always find a busy turn taken again.
+        if (job.Sleeps && !grants.IsEmpty && TryTake(job)) job.Held.Add(grants);
+        job.IsReturning = true;
+        job.SendHome();
+    }
+
+    /// <summary>For the holder.</summary>
+    public void RecordWait(long ticks)
+    {
+        _waits.Record(ticks);
+        _waitedTicks += ticks;
     }
 
     /// <summary>For the holder.</summary>
@@ -50,28 +107,35 @@ internal sealed class Turn
         _waits.Clear();
     }
 
-    /// <summary>For the holder, when <see cref="Claimants"/> is above one: takes a job out of the mailbox without the turn.</summary>
-    public Job Evict()
-    {
-        Interlocked.Decrement(ref _line.Value.Claimants);
-        return Next();
-    }
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void PassStampTo(Job job) => job.Stamp = Math.Max(job.Stamp, _line.Value.Stamp);
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private Job Next()
+    private bool TryHoldUnless(int obstacles)
     {
-        if (!_mailbox.Reader.TryRead(out Job? job)) throw new InvalidOperationException("A counted job is not in the mailbox.");
-        long ticks = Stopwatch.GetTimestamp() - job.WaitingSinceTicks;
-        _waits.Record(ticks);
-        _waitedTicks += ticks;
-        return job;
+        for (int state; ((state = State) & obstacles) == 0;)
+        {
+            if (Interlocked.CompareExchange(ref _line.Value.State, (state | Held) & ~Reserved, state) == state) return true;
+        }
+        return false;
     }
 
+    private bool TryTakeWaiterUnless(int obstacles, [NotNullWhen(true)] out Job? job)
+    {
+        for (int state; (state = State) >= OneWaiter && (state & obstacles) == 0;)
+        {
+            if (Interlocked.CompareExchange(ref _line.Value.State, state - OneWaiter, state) != state) continue;
+            return _mailbox.Reader.TryRead(out job) ? true : throw new InvalidOperationException("A counted job is not in the mailbox.");
+        }
+        job = null;
+        return false;
+    }
+
+    // All on the line that the holder has in its cache anyway.
     private struct Counters
     {
-        public int Claimants;
-
-        // On the line that the holder has in its cache anyway.
+        public int State;
         public long Releases;
+        public long Stamp;
     }
 }

@@ -4,13 +4,16 @@ namespace Threaded.Engine.Blocking;
 
 /// <summary>
 /// The clients that wait for keys. Each key's queue is guarded by that key's turn. A waiter that spans several shards can
-/// only be served under all of its turns, so a write that might wake one takes every turn before it runs.
+/// only be served under all of its turns, so a write that might wake one adds those to its own before it runs.
 /// </summary>
 internal sealed class BlockedClients(ServerContext server)
 {
     private readonly KeyMap<KeyWaiters> _waiters = new(server.Shards);
     private readonly int[] _spanningWaiters = new int[server.Shards.All.Length];
-    private int _allSpanningWaiters;
+
+    // For each shard, at least the turns of the spanning waiters that need it.
+    private readonly ShardSet[] _reachOfShard = new ShardSet[server.Shards.All.Length];
+    private bool _hasHadSpanningWaiters;
 
     public BlockedKeyCounts Counts { get; } = new();
 
@@ -27,16 +30,18 @@ internal sealed class BlockedClients(ServerContext server)
         }
         ShardSet shards = default;
         Invocation.AddShards(ref call, ref shards);
-        var wait = new KeyWait(call.Client, call.Command, spec.RetryAs ?? new ArgumentList(call.Args), spec, shards);
+        var wait = new KeyWait(call.Client, call.Command, spec.RetryAs ?? new ArgumentList(call.Args), spec, shards)
+        {
+            // A module's command may do anything the next time that it runs.
+            WritesOtherKeys = call.Command.Module is not null || call.FindKeys().Count > spec.KeyCount,
+        };
         for (int index = spec.FirstKey; index < spec.FirstKey + spec.KeyCount; index++)
         {
             Key key = call.Key(index);
             KeyWaiters? waiters = _waiters.Find(key);
             if (waiters is null) _waiters.Set(key, waiters = new KeyWaiters(key.Name.ToArray(), key.DatabaseIndex));
             bool isRepeatedKey = waiters.Queue.Last?.Value == wait;
-            if (isRepeatedKey) continue;
-            wait.Places.Add((waiters, waiters.Queue.AddLast(wait)));
-            if (spec.WakesOnLoss) waiters.WakingOnLoss++;
+            if (!isRepeatedKey) wait.Places.Add((waiters, waiters.Add(wait)));
         }
         CountSpanning(wait, +1);
         Counts.Add(wait, +1);
@@ -67,19 +72,27 @@ internal sealed class BlockedClients(ServerContext server)
 
     public bool HasSpanningWaiters(int shard) => _spanningWaiters[shard] != 0;
 
-    /// <summary>Whether a call that holds its own turns might wake, directly or through others, a waiter that needs more.</summary>
-    public bool NeedsEveryTurn(ref Call call)
+    /// <summary>
+    /// For a call that holds its own turns: adds those of the waiters that it might wake, directly or through others. True if it lacks
+    /// some of them, in which case it must get them and ask again.
+    /// </summary>
+    public bool TryAddWaitersShards(ref Call call, ref ShardSet wanted)
     {
-        if (Volatile.Read(ref _allSpanningWaiters) == 0) return false;
-        bool isAtRisk = false;
-        foreach (int shard in call.Keyspace.Job.Held) isAtRisk |= HasSpanningWaiters(shard);
-        if (!isAtRisk || call.Keyspace.Job.Held.Contains(server.Actors.All)) return false;
-        if (call.Client.Queued is not { } queued) return MayWake(call.Command, call.Args, call.Keyspace.ScratchKeys);
-        for (int index = 0; index < queued.Count; index++)
+        if (!_hasHadSpanningWaiters || !MayWrite(call.Command)) return false;
+        ref readonly ShardSet held = ref call.Keyspace.Job.Held;
+        if (held.Has(TurnScope.WholeServer) || !HasSpanningWaiters(held)) return false;
+
+        bool wakesInTurn = false;
+        if (call.Client.Queued is { } queued)
         {
-            if (call.Command.Has(CommandFlags.Write) && MayWake(queued.CommandAt(index), queued.ArgumentsAt(index), call.Keyspace.ScratchKeys)) return true;
+            for (int index = 0; index < queued.Count; index++) wakesInTurn |= AddWaitersShards(queued.CommandAt(index), queued.ArgumentsAt(index), call.Keyspace, ref wanted);
         }
-        return false;
+        else
+        {
+            wakesInTurn = AddWaitersShards(call.Command, call.Args, call.Keyspace, ref wanted);
+        }
+        foreach (int shard in wakesInTurn ? held : default) wanted.Add(_reachOfShard[shard]);
+        return !held.Contains(wanted);
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
@@ -100,18 +113,38 @@ internal sealed class BlockedClients(ServerContext server)
         keyspace.ReadyKeys.Enqueue(waiters);
     }
 
-    // Any database counts, because MOVE, COPY and a SELECT in a transaction reach beyond the client's own.
-    private bool MayWake(Command command, Arguments arguments, List<KeyUse> keys)
+    private static bool MayWrite(Command command) => command.Has(CommandFlags.Write | CommandFlags.MayReplicate);
+
+    private bool HasSpanningWaiters(in ShardSet shards)
     {
-        if (!command.Has(CommandFlags.Write)) return false;
-        if (command.Router is not null) return true;
-        keys.Clear();
-        command.FindKeys(arguments, keys);
-        foreach (KeyUse key in keys)
+        foreach (int shard in shards)
         {
-            if (_waiters.HasInAnyDatabase(server.Shards.IndexOf(arguments[key.Index]), arguments[key.Index])) return true;
+            if (HasSpanningWaiters(shard)) return true;
         }
         return false;
+    }
+
+    /// <summary>Returns whether one of those waiters may wake others.</summary>
+    private bool AddWaitersShards(Command command, Arguments arguments, Keyspace keyspace, ref ShardSet wanted)
+    {
+        if (!MayWrite(command)) return false;
+        List<KeyUse> keys = keyspace.ScratchKeys;
+        keys.Clear();
+        command.FindKeys(arguments, keys);
+        bool wakesInTurn = false;
+        foreach (KeyUse key in keys)
+        {
+            if (key.Flags.HasFlag(KeyFlags.NotKey)) continue;
+            ReadOnlySpan<byte> name = arguments[key.Index];
+            // Any database counts, because MOVE, COPY and a SELECT in a transaction reach beyond the client's own.
+            foreach (Dictionary<byte[], KeyWaiters> database in _waiters.DatabasesOf(server.Shards.IndexOf(name)))
+            {
+                if (!database.GetAlternateLookup<ReadOnlySpan<byte>>().TryGetValue(name, out KeyWaiters? waiters)) continue;
+                wanted.Add(waiters.Shards);
+                wakesInTurn |= waiters.Moving != 0;
+            }
+        }
+        return wakesInTurn;
     }
 
     private void Serve(Keyspace keyspace, KeyWaiters waiters)
@@ -129,7 +162,7 @@ internal sealed class BlockedClients(ServerContext server)
             if (!keyspace.Job.Held.Contains(wait.Shards))
             {
                 // Only expiry and eviction get here, since commands widen first. They remove keys, so nothing can be taken meanwhile.
-                TurnAction.Post(server, server.Actors.All, everything => Signal(everything, waiters));
+                TurnAction.Post(server, waiters.Shards, wider => Signal(wider, waiters));
                 return;
             }
             wait.Serve(keyspace, LeaveQueues);
@@ -142,8 +175,7 @@ internal sealed class BlockedClients(ServerContext server)
         if (!wait.HasEnded) Counts.Add(wait, -1);
         foreach ((KeyWaiters waiters, LinkedListNode<KeyWait> node) in wait.Places)
         {
-            waiters.Queue.Remove(node);
-            if (wait.Spec.WakesOnLoss) waiters.WakingOnLoss--;
+            waiters.Remove(node);
             if (waiters.Queue.Count == 0) _waiters.Remove(keyspace.KeyOf(waiters.Name, waiters.DatabaseIndex));
         }
         wait.Places.Clear();
@@ -152,8 +184,12 @@ internal sealed class BlockedClients(ServerContext server)
 
     private void CountSpanning(KeyWait wait, int change)
     {
-        if (wait.Shards.Count == 1) return;
-        foreach (int shard in wait.Shards) _spanningWaiters[shard] += change;
-        Interlocked.Add(ref _allSpanningWaiters, change);
+        if (wait.Shards is { Count: 1, Scope: TurnScope.None }) return;
+        if (!_hasHadSpanningWaiters) _hasHadSpanningWaiters = true;
+        foreach (int shard in wait.Shards)
+        {
+            if ((_spanningWaiters[shard] += change) == 0) _reachOfShard[shard] = default;
+            else _reachOfShard[shard].Add(wait.Shards);
+        }
     }
 }

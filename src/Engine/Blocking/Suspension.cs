@@ -28,6 +28,9 @@ internal class Suspension(Client client, long timeoutMs = 0, Action<RespWriter>?
     /// <summary>Whether the client asked to wait, as opposed to being held up by the server.</summary>
     public bool CanTimeOut => onTimeout is not null;
 
+    /// <summary>The <see cref="Job.Stamp"/> of whoever ran the command for the client, which the client's next write must exceed.</summary>
+    public long Stamp { get; protected set; }
+
     /// <summary>Runs once when the wait ends for any reason, on the thread that ends it: the place to leave a waiting list.</summary>
     public Action? Ended { get; set; }
 

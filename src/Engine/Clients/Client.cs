@@ -150,11 +150,7 @@ internal sealed class Client
 
     public ReplyMode ReplyMode { get; set; }
 
-    /// <summary>The journal offset after this client's last propagated write: what WAIT and WAITAOF wait for.</summary>
-    public long LastWriteOffset { get; set; }
-
-    /// <summary>The same place as an <see cref="IJournal.ReplyMark"/>: what the local AOF must hold.</summary>
-    public long LastWriteMark { get; set; }
+    public WritePosition Writes { get; } = new();
 
     public Command? LastCommand { get; set; }
 

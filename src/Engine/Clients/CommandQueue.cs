@@ -46,7 +46,6 @@ internal sealed class CommandQueue
 
         // A router may depend on state that earlier commands of the transaction change. Pub/Sub's never does.
         if (command.Router is not null && !command.Has(PubSub)) _shards = call.Server.Actors.All;
-        else if (command.SoleKeyIndex != 0 && command.SoleKeyIndex == call.KnownKey.Index) _shards.Add(call.KnownKey.Shard);
         else Invocation.AddShards(ref call, ref _shards);
 
         int firstArgument = _arguments.Count;

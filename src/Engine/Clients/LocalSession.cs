@@ -23,6 +23,7 @@ internal sealed class LocalSession : BatchRunner, IDisposable
         : base(server, new Client(server, new SegmentPool(maxIdleSegments: 32), news.Set + onNews))
     {
         _news = news;
+        Sleeps = true;
         Client.Role = role;
         Batch = new Batch();
         _thread = new OwnThread(server, Client.Segments);
@@ -48,7 +49,7 @@ internal sealed class LocalSession : BatchRunner, IDisposable
         while (NextRequest < Batch!.Count && !Client.IsClosing)
         {
             _hasRunEnded = false;
-            // It leaves a mailbox with a turn in hand, so the run must go on even if the client has been killed meanwhile.
+            // It may leave a mailbox with a turn in hand, so the run must go on even if the client has been killed meanwhile.
             for (_thread.Carry(this); !_hasRunEnded; _thread.Carry(this)) _leftMailbox.Wait();
             if (Client.Suspension is { } suspension) WaitOut(suspension);
             else takeReplies(Client.Reply.Output);
@@ -56,14 +57,13 @@ internal sealed class LocalSession : BatchRunner, IDisposable
         Server.Journal?.Flush();
     }
 
-    public override void OnLeftMailbox(Carrier? carrier) => SendHome();
-
     public override void SendHome() => _leftMailbox.Release();
 
     public void Dispose()
     {
         Client.Attachments.OnClosed();
         Server.Statistics.Retire(_thread.Keyspace.Statistics);
+        _thread.Retire();
         _leftMailbox.Dispose();
     }
 

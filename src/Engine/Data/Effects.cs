@@ -2,7 +2,7 @@ namespace Threaded.Engine.Data;
 
 /// <summary>Who is sent an effect. The values are those of a script's redis.REPL_*.</summary>
 [Flags]
-internal enum Audience
+internal enum Audience : byte
 {
     Nobody = 0,
     Aof = 1,

@@ -3,7 +3,7 @@ namespace Threaded.Engine.Data;
 /// <summary>The one ordered log that the AOF and the replicas follow.</summary>
 internal interface IJournal
 {
-    /// <summary>The replication offset after the last byte appended.</summary>
+    /// <summary>The replication offset after the last byte merged.</summary>
     long EndOffset { get; }
 
     /// <summary>How far the AOF must have got before a reply made now may be sent. It only grows, and is no replication offset.</summary>
@@ -13,12 +13,15 @@ internal interface IJournal
     bool HasAof { get; }
 
     /// <summary>
-    /// Appends one atomic unit, adding SELECT and MULTI/EXEC where needed, and notes in its client where it ends.
-    /// The turns of the keys involved are still held, which is what makes the log's order the order of execution.
+    /// Takes the effects of one atomic unit, whose turns are still held. They will come after those of every unit that held one of these
+    /// turns before, and of the job's earlier units. They may wait on this thread until the next <see cref="Merge"/>.
     /// </summary>
     void Append(Keyspace unit);
 
-    /// <summary>Passes on what was appended: writes the AOF and wakes replicas. Threads call it once after a group of work.</summary>
+    /// <summary>Gives everything appended so far, by any thread, its place in the log.</summary>
+    void Merge();
+
+    /// <summary>Merges, and passes the result on: writes the AOF and wakes replicas. Threads call it once after a group of work.</summary>
     /// <returns>A <see cref="ReplyMark"/> that covers it.</returns>
     long Flush();
 

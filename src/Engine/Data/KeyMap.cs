@@ -15,14 +15,8 @@ internal sealed class KeyMap<T>(ShardMap shards) where T : class
         _byShardAndDatabase[key.Shard.Index].TryGetValue(key.DatabaseIndex, out Dictionary<byte[], T>? entries)
         && entries.GetAlternateLookup<ReadOnlySpan<byte>>().TryGetValue(key.Name, out T? value) ? value : null;
 
-    public bool HasInAnyDatabase(int shard, ReadOnlySpan<byte> name)
-    {
-        foreach (Dictionary<byte[], T> entries in _byShardAndDatabase[shard].Values)
-        {
-            if (entries.GetAlternateLookup<ReadOnlySpan<byte>>().ContainsKey(name)) return true;
-        }
-        return false;
-    }
+    /// <summary>The shard's entries, for each database that has some.</summary>
+    public Dictionary<int, Dictionary<byte[], T>>.ValueCollection DatabasesOf(int shard) => _byShardAndDatabase[shard].Values;
 
     public void Set(in Key key, T value)
     {

@@ -18,6 +18,9 @@ internal struct Request
 
     /// <summary>Whether the one turn of <see cref="FirstKey"/> is all that it needs.</summary>
     public bool NeedsOneShard;
+    /// <summary>Whether <see cref="Batch.RoutesOf"/> has its keys.</summary>
+    public bool HasRoutes;
+
     public KeyRoute FirstKey;
 
     /// <summary>The turns of its keys, unless it <see cref="NeedsOneShard"/>.</summary>
@@ -31,10 +34,12 @@ internal sealed class Batch : IResettable
     public const int MaxRequests = 128;
 
     private const int MostSlicesWorthPooling = 16 * 1024;
+    private const int MostSlicesWithRoutes = 4 * 1024;
 
     public KeyPrefetches Prefetches = new();
 
     private Request[] _requests = new Request[16];
+    private KeyRoute[] _routeOfSlice = [];
 
     public byte[] Buffer { get; set; } = [];
 
@@ -59,6 +64,19 @@ internal sealed class Batch : IResettable
         request.EndOffset = endOffset;
         return ref request;
     }
+
+    /// <summary>Room for a route beside each of the last request's arguments, so that its keys are hashed once. Empty if the batch is too large.</summary>
+    public Span<KeyRoute> AddRoutes(ref Request request)
+    {
+        if (Slices.Count > MostSlicesWithRoutes) return default;
+        if (_routeOfSlice.Length < Slices.Count) Array.Resize(ref _routeOfSlice, Math.Min(2 * Slices.Count, MostSlicesWithRoutes));
+        request.HasRoutes = true;
+        Span<KeyRoute> routes = _routeOfSlice.AsSpan(request.FirstArgument, request.ArgumentCount);
+        routes.Clear();
+        return routes;
+    }
+
+    public ReadOnlySpan<KeyRoute> RoutesOf(in Request request) => request.HasRoutes ? _routeOfSlice.AsSpan(request.FirstArgument, request.ArgumentCount) : default;
 
     public bool TryReset()
     {

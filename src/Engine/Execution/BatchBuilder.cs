@@ -59,7 +59,7 @@ internal sealed class BatchBuilder(ServerContext server)
     {
         // Batches are reused and pipelines repeat themselves, so this mostly saves the write barrier.
         if (request.Command != command) request.Command = command;
-        request.NeedsOneShard = false;
+        request.NeedsOneShard = request.HasRoutes = false;
         if (command is not null && command.Accepts(request.ArgumentCount))
         {
             request.NeedsOneShard = command.SoleKeyIndex != 0 && command.Router is null && command.Gate is null;
@@ -73,16 +73,18 @@ internal sealed class BatchBuilder(ServerContext server)
     private void RouteAnyKeys(Batch batch, ref Request request, Command command, int databaseIndex)
     {
         request.FirstKey = default;
-        request.Shards = command.Has(CommandFlags.AllShards) ? server.Actors.All : default;
+        request.Shards = default;
         if (command.KeySpecs.Length == 0 && command.KeyFinder is null) return;
         Arguments arguments = batch.ArgumentsOf(request);
         _keys.Clear();
         command.FindKeys(arguments, _keys);
+        Span<KeyRoute> routes = _keys.Count > 1 ? batch.AddRoutes(ref request) : default;
         foreach (KeyUse key in _keys)
         {
             if (key.Flags.HasFlag(KeyFlags.NotKey)) continue;
             KeyRoute route = RouteKey(batch, arguments, key.Index, databaseIndex);
             request.Shards.Add(route.Shard);
+            if (!routes.IsEmpty) routes[key.Index] = route;
             if (request.FirstKey.Index == 0) request.FirstKey = route;
         }
     }
@@ -90,9 +92,7 @@ internal sealed class BatchBuilder(ServerContext server)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private KeyRoute RouteKey(Batch batch, Arguments arguments, int index, int databaseIndex)
     {
-        ReadOnlySpan<byte> name = arguments[index];
-        int slot = HashSlot.Of(name);
-        var route = new KeyRoute(KeyHash.Of(name), index, (short)_shards.IndexOfSlot(slot), (short)slot);
+        var route = KeyRoute.Of(arguments, index, _shards);
         // A SELECT earlier in the batch makes this the wrong database, which only wastes the prefetch.
         if (!batch.Prefetches.IsFull) batch.Prefetches.Add(_shards.All[route.Shard].Databases[databaseIndex].HintFor(route.Hash));
         return route;

@@ -6,7 +6,8 @@ namespace Threaded.Engine.Execution;
 
 /// <summary>
 /// Runs one client's batch, a command at a time and in order: gates, turns, handler, journal, release. It may go into a
-/// mailbox before any command and continue on another thread, so its place is kept in fields.
+/// mailbox before any command and continue on another thread, so its place is kept in fields. It keeps its turns from one command to
+/// the next when that needs the same ones, so a contended turn changes hands once a batch.
 /// </summary>
 internal abstract class BatchRunner(ServerContext server, Client client) : Job
 {
@@ -52,7 +53,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         client.LastActiveTicks = Stopwatch.GetTimestamp();
         Instant clock = Instant.Now;
 
-        // An admitted command may hold turns already, so it has to go on whatever else is true.
+        // An admitted command is under way, so it goes on whatever else is true.
         while (_isAdmitted || (NextRequest < batch.Count && !client.IsClosing && client.Reply.Output.Length < ReplyBytesPerRun))
         {
             ref Request request = ref batch[NextRequest];
@@ -62,26 +63,30 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
                 Command command = request.Command!;
                 var call = new Call(command, batch.ArgumentsOf(request), client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
                 if (client.LastCommand != command) client.LastCommand = command;
-                if (NextRequest + 1 < batch.Count) Server.Actors.Prefetch(batch[NextRequest + 1].FirstKey.Shard);
+                int nextShard = NextRequest + 1 < batch.Count && batch[NextRequest + 1].NeedsOneShard ? batch[NextRequest + 1].FirstKey.Shard : -1;
+                if (nextShard >= 0) Server.Actors.Prefetch(nextShard);
                 DeliverPushes();
                 clock = Execute(ref call, clock);
-                Server.Actors.Release(this, request.FirstKey.Shard, thread);
+                if (nextShard != request.FirstKey.Shard) Server.Actors.ReleaseSole(this, request.FirstKey.Shard, thread);
             }
             else
             {
                 Instant clockCopy = clock;
                 if (RunAnyRequest(thread, ref request, ref clockCopy) == Step.InMailbox) return;
+                if (!KeepsTurnsAfter(request)) Server.Actors.ReleaseExcept(this, default, thread);
                 clock = clockCopy;
             }
             if (client.Suspension is not null) break;
             NextRequest++;
             client.FinishedCommands++;
-            if (thread.HasAdoptedJobs)
+            if (thread.HasAdoptedJobs && NextRequest < batch.Count)
             {
+                Server.Actors.ReleaseAll(this, thread);
                 thread.Yield(this);
                 return;
             }
         }
+        Server.Actors.ReleaseAll(this, thread);
         OnRunEnded(thread);
     }
 
@@ -93,6 +98,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     {
         Client.Suspension = null;
         Client.LastActiveTicks = Stopwatch.GetTimestamp();
+        Stamp = Math.Max(Stamp, suspension.Stamp);
         long replyLength = Client.Reply.Output.Length;
         if (!suspension.Deliver(Batch![NextRequest].Command!, statistics)) return;
         ApplyReplyMode(Client.ReplyMode, replyLength);
@@ -107,9 +113,20 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         if (!request.NeedsOneShard || _isAdmitted || _waitsToEvict || _memory.NeedsAttention || client.ReplyMode != ReplyMode.On) return false;
         ServerContext server = Server;
         // Gates change under the turns, so only the look that follows taking it counts.
-        return client.Gates.IsEmpty && server.Actors.TryTakeIdle(this, request.FirstKey.Shard)
+        return client.Gates.IsEmpty && server.Actors.TryTakeSole(this, request.FirstKey.Shard)
             && client.Gates.IsEmpty && server.Gates.AllSpare(request.Command!, client, request.FirstKey.Slot)
             && !client.IsKilled && !server.Blocked.HasSpanningWaiters(request.FirstKey.Shard);
+    }
+
+    /// <summary>Whether the next request is likely to want what this one holds. If it does not after all, it gives them back first.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private bool KeepsTurnsAfter(in Request request)
+    {
+        if (NextRequest + 1 == Batch!.Count) return false;
+        ref Request next = ref Batch[NextRequest + 1];
+        // The short way relies on nothing else being held.
+        if (next.NeedsOneShard) return ShardSet.Of(next.FirstKey.Shard).Contains(Held);
+        return next.Command == request.Command && (Held.Has(TurnScope.Script) || (next.FirstKey.Shard == request.FirstKey.Shard && Held.Count <= 1));
     }
 
     // Not inlined, like the other rare paths, or the compiler would spill the short way's registers for their sake.
@@ -130,12 +147,8 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             return Step.Done;
         }
 
-        if (!_isAdmitted)
-        {
-            if (request.NeedsOneShard) Server.Actors.ReleaseAll(this, thread);
-            if (_memory.NeedsAttention) clock = MakeRoom(keyspace);
-        }
-        var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
+        if (!_isAdmitted && _memory.NeedsAttention) clock = MakeRoom(keyspace);
+        var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey, KnownKeys = Batch.RoutesOf(request) };
         if (client.LastCommand != command) client.LastCommand = command;
         return RunInFull(thread, ref call, request, ref clock);
     }
@@ -162,9 +175,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             }
             if (!actors.TryAcquire(this, _wanted, thread)) return Step.InMailbox;
             if (_admittedGateVersion != Server.Gates.Version) continue;
-            if (!Server.Blocked.NeedsEveryTurn(ref call)) break;
-            actors.ReleaseAll(this, thread);
-            _wanted = actors.All;
+            if (!Server.Blocked.TryAddWaitersShards(ref call, ref _wanted)) break;
         }
 
         _isAdmitted = false;
@@ -172,7 +183,6 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         // Whoever killed the client while it waited has been told that it is gone.
         if (client.IsKilled || Gates.TryHoldBack(ref call))
         {
-            actors.ReleaseAll(this, thread);
             if (!call.IsSuspended) ApplyReplyMode(client.ReplyMode, lengthBeforeGates);
             return Step.Done;
         }
@@ -183,8 +193,9 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         }
         ReplyMode mode = client.ReplyMode;
         long replyLength = DeliverPushes();
+        // A report of the offset must cover the writes that came before it in this pass.
+        if (call.Command.Has(CommandFlags.Report)) Server.Journal?.Merge();
         clock = Execute(ref call, clock);
-        actors.ReleaseAll(this, thread);
         if ((mode != ReplyMode.On || client.ReplyMode != ReplyMode.On) && !call.IsSuspended) ApplyReplyMode(mode, replyLength);
         return Step.Done;
     }
@@ -204,11 +215,8 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
                 _wanted = request.NeedsOneShard ? default : request.Shards;
                 if (request.NeedsOneShard) _wanted.Add(request.FirstKey.Shard);
                 call.Command.Router?.Invoke(ref call, ref _wanted);
-                if (call.Command != request.Command)
-                {
-                    _wanted = default;
-                    Invocation.AddShards(ref call, ref _wanted);
-                }
+                Invocation.AddScope(call.Command, Server, ref _wanted);
+                if (call.Command.Has(CommandFlags.Report)) _wanted.Add(TurnScope.Report);
                 if (_waitsToEvict &= call.Command.Has(CommandFlags.Write | CommandFlags.MayReplicate)) _wanted = Server.Actors.All;
                 return _isAdmitted = true;
             }

@@ -29,6 +29,9 @@ internal ref struct Call(Command command, Arguments arguments, Client client, Re
     /// <summary>The first key, as the IO thread worked it out. Its index is 0 if there is none.</summary>
     public KeyRoute KnownKey;
 
+    /// <summary>The same for each argument of a command with several keys, or empty.</summary>
+    public ReadOnlySpan<KeyRoute> KnownKeys;
+
     /// <summary>The handler has recorded its own effects, or has none, so the command is not propagated as it was sent.</summary>
     public bool PropagatesItself;
 
@@ -49,7 +52,7 @@ internal ref struct Call(Command command, Arguments arguments, Client client, Re
     {
         // The key is built in one place, since copying one from either of two stalls the core.
         ReadOnlySpan<byte> name = Args[index];
-        (ulong hash, int shard) = index == KnownKey.Index ? (KnownKey.Hash, KnownKey.Shard) : Keyspace.Locate(name);
+        (ulong hash, int shard) = index == KnownKey.Index ? (KnownKey.Hash, KnownKey.Shard) : Locate(index);
         return Keyspace.KeyOf(name, hash, shard, Client.DatabaseIndex);
     }
 
@@ -118,9 +121,22 @@ internal ref struct Call(Command command, Arguments arguments, Client client, Re
 
     public readonly bool Fail(string error) => Fail(ByteText.Encode(error));
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private readonly (ulong Hash, int Shard) Locate(int index) =>
+        index < KnownKeys.Length && KnownKeys[index].Index == index ? (KnownKeys[index].Hash, KnownKeys[index].Shard) : Keyspace.Locate(Args[index]);
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private readonly bool Expect(Record record, ValueKind kind) => !record.Exists || record.Kind == kind || Fail(Errors.WrongType);
 }
 
 /// <summary>An argument that is a key, with its <see cref="KeyHash"/>, shard and hash slot.</summary>
-internal readonly record struct KeyRoute(ulong Hash, int Index, short Shard, short Slot);
+internal readonly record struct KeyRoute(ulong Hash, int Index, short Shard, short Slot)
+{
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static KeyRoute Of(Arguments arguments, int index, ShardMap shards)
+    {
+        ReadOnlySpan<byte> name = arguments[index];
+        int slot = HashSlot.Of(name);
+        return new KeyRoute(KeyHash.Of(name), index, (short)shards.IndexOfSlot(slot), (short)slot);
+    }
+}

@@ -6,7 +6,7 @@ internal abstract class CommandThread : Carrier
     private readonly SegmentPool _segments;
     private Keyspace? _nestedKeyspace;
 
-    protected CommandThread(ServerContext server, SegmentPool segments)
+    protected CommandThread(ServerContext server, SegmentPool segments) : base(server.Actors)
     {
         Server = server;
         _segments = segments;
@@ -29,7 +29,7 @@ internal abstract class CommandThread : Carrier
         try
         {
             Server.Actors.EvictWaiters(interrupted.Job);
-            RunQueued();
+            SendOthersHome();
             RunWaitingWork();
         }
         finally

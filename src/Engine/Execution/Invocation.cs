@@ -55,7 +55,14 @@ internal static class Invocation
         call.Keyspace.Statistics.Of(call.Command).Record(0, failed: true);
     }
 
-    /// <summary>Adds the turns that a call needs: its keys', every one, or those its router names.</summary>
+    /// <summary>Adds what a command's flags ask for besides its keys' turns.</summary>
+    public static void AddScope(Command command, ServerContext server, ref ShardSet shards)
+    {
+        if (command.Has(CommandFlags.AllShards)) shards = server.Actors.All;
+        else if (command.Has(CommandFlags.UndeclaredKeys)) shards.Add(TurnScope.Script);
+    }
+
+    /// <summary>Adds the turns that a call needs inside a transaction or script: its keys', every one, or those its router names.</summary>
     public static void AddShards(ref Call call, ref ShardSet shards)
     {
         Command command = call.Command;
@@ -64,7 +71,12 @@ internal static class Invocation
             shards = call.Server.Actors.All;
             return;
         }
-        if (command.SoleKeyIndex != 0)
+        AddScope(command, call.Server, ref shards);
+        if (command.SoleKeyIndex != 0 && command.SoleKeyIndex == call.KnownKey.Index)
+        {
+            shards.Add(call.KnownKey.Shard);
+        }
+        else if (command.SoleKeyIndex != 0)
         {
             shards.Add(call.Server.Shards.IndexOf(call.Args[command.SoleKeyIndex]));
         }

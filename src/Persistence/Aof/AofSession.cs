@@ -92,7 +92,9 @@ internal sealed class AofSession : IAofFollower
 
     public bool IsSynced(long mark) => _hasBase && mark <= Volatile.Read(ref _syncedMark);
 
-    public long Append(EffectList effects, bool asTransaction) => Writer.Append(effects, asTransaction);
+    public void Append(in LogUnit unit) => Writer.Append(unit);
+
+    public void Publish() => Writer.Publish();
 
     public void Flush()
     {
@@ -192,7 +194,7 @@ internal sealed class AofSession : IAofFollower
     private bool Covers(long mark, Client client)
     {
         long done = _hasBase && _owner.Policy == FsyncPolicy.Always ? Volatile.Read(ref _syncedMark) : Writer.WrittenMark;
-        return mark <= done || (Failure is not null && client.LastWriteMark <= done);
+        return mark <= done || (Failure is not null && client.Writes.IsSettled && client.Writes.Mark <= done);
     }
 
     private void Write()
@@ -237,11 +239,11 @@ internal sealed class AofSession : IAofFollower
             WakeHeldClients();
             return failure.Cause;
         }
-        if (!NeedsNewBase) Publish(mark, offset);
+        if (!NeedsNewBase) OnSynced(mark, offset);
         return Writer.Failure;
     }
 
-    private void Publish(long mark, long offset)
+    private void OnSynced(long mark, long offset)
     {
         lock (_state)
         {

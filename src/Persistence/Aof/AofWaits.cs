@@ -1,3 +1,5 @@
+using Threaded.Persistence.Log;
+
 namespace Threaded.Persistence.Aof;
 
 /// <summary>What WAITAOF needs to know of replicas. Any thread may call it, with or without turns.</summary>
@@ -19,10 +21,11 @@ internal sealed class AofWaits
     private readonly ServerContext _server;
     private readonly AofSettings _settings;
     private readonly AppendOnlyFile _aof;
+    private readonly Journal _journal;
 
-    public AofWaits(ServerContext server, AofSettings settings, AppendOnlyFile aof)
+    public AofWaits(ServerContext server, AofSettings settings, AppendOnlyFile aof, Journal journal)
     {
-        (_server, _settings, _aof) = (server, settings, aof);
+        (_server, _settings, _aof, _journal) = (server, settings, aof, journal);
         aof.Progressed += Reconsider;
     }
 
@@ -46,7 +49,8 @@ internal sealed class AofWaits
             call.Reply.Error(AofIsOff);
             return;
         }
-        var demand = new Demand(call.Client.LastWriteMark, call.Client.LastWriteOffset, local > 0, replicas);
+        (long offset, long mark) = _journal.PositionOf(call.Client);
+        var demand = new Demand(mark, offset, local > 0, replicas);
         (bool IsLocal, int Replicas) reached = Measure(demand);
         if (demand.IsMetBy(reached) || !call.MayWait) Write(call.Reply, reached);
         else Suspend(ref call, demand, timeoutMs);

@@ -70,12 +70,14 @@ internal sealed class AofWriter : IDisposable
     }
 
     /// <inheritdoc cref="IAofFollower.Append"/>
-    public long Append(EffectList effects, bool asTransaction)
+    public void Append(in LogUnit unit)
     {
         if (_settings.Timestamps.Value) StampTime();
-        _framing.Write(effects, asTransaction, _pending);
-        return _pending.Publish();
+        _framing.Write(unit, _pending);
     }
+
+    /// <inheritdoc cref="IAofFollower.Publish"/>
+    public void Publish() => _pending.Publish();
 
     /// <summary>Returns once all that was appended before the call is written, or <see cref="Failure"/> says why not.</summary>
     public void Write()

@@ -5,8 +5,11 @@ internal interface IAofFollower
 {
     long EndMark { get; }
 
-    /// <summary>Called under the journal's lock, before the replication offset moves past the unit. Returns the new <see cref="EndMark"/>.</summary>
-    long Append(EffectList effects, bool asTransaction);
+    /// <summary>Called under the journal's lock.</summary>
+    void Append(in LogUnit unit);
+
+    /// <summary>Moves <see cref="EndMark"/> past what was appended. Called under the journal's lock, before the replication offset moves.</summary>
+    void Publish();
 
     /// <inheritdoc cref="IJournal.Flush"/>
     void Flush();

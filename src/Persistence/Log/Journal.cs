@@ -1,13 +1,15 @@
 namespace Threaded.Persistence.Log;
 
 /// <summary>
-/// The one ordered log. Under one short lock, each unit goes to the replication buffer, which the backlog and all replicas
-/// share, and to the AOF. The server has a journal only while one of the two is on; the offset lasts through the gaps.
+/// The one ordered log. Threads stage their units, and once a pass these are merged into the replication buffer, which the backlog and
+/// all replicas share, and into the AOF. The server has a journal only while one of the two is on; the offset lasts through the gaps.
 /// </summary>
-internal sealed class Journal(ServerContext server) : IJournal, IService
+internal sealed class Journal : IJournal, IUnitSink, IService
 {
     private const int BlockBytes = 16 * 1024;
 
+    private readonly ServerContext _server;
+    private readonly LogStages _stages;
     private readonly UnitFraming _framing = new();
     private volatile LogTail _tail = new(0);
     private volatile LogBuffer? _buffer;
@@ -15,7 +17,13 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     private long _markWhileAofIsOff;
     private bool _followsPrimary;
 
-    /// <summary>What INFO calls <c>master_repl_offset</c>.</summary>
+    public Journal(ServerContext server)
+    {
+        (_server, _stages) = (server, new LogStages(this));
+        server.Actors.ServerStopped = Merge;
+    }
+
+    /// <summary>What INFO calls <c>master_repl_offset</c>. Like <see cref="ReplyMark"/>, it leaves out what is only staged.</summary>
     public long EndOffset => _tail.Offset;
 
     public long ReplyMark => _aof?.EndMark ?? Volatile.Read(ref _markWhileAofIsOff);
@@ -34,7 +42,7 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
         get => _followsPrimary;
         set
         {
-            using (LockTail())
+            using (_stages.Hold())
             {
                 _followsPrimary = value;
                 _framing.ForgetDatabase();
@@ -49,7 +57,7 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     /// <summary>Starts the backlog at the current offset, unless there is one. Call it under every turn.</summary>
     public LogBuffer OpenBuffer(long historyBytes)
     {
-        using (LockTail())
+        using (_stages.Hold())
         {
             if (_buffer is null) _framing.ForgetDatabase();
             LogBuffer buffer = _buffer ??= new LogBuffer(_tail, BlockBytes);
@@ -62,7 +70,7 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     /// <summary>Drops the backlog. Cursors that are still open see no further bytes. Call it under every turn.</summary>
     public void CloseBuffer()
     {
-        using (LockTail()) StartWithoutBuffer(EndOffset);
+        using (_stages.Hold()) StartWithoutBuffer(EndOffset);
     }
 
     /// <summary>
@@ -72,19 +80,19 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     public void RestartAt(long offset)
     {
         if (_aof is not null) throw new InvalidOperationException("The offset cannot be changed while the AOF follows it.");
-        using (LockTail()) StartWithoutBuffer(offset);
+        using (_stages.Hold()) StartWithoutBuffer(offset);
     }
 
     /// <summary>Has the next unit start with a SELECT, for a replica whose snapshot ends here. Call it under every turn.</summary>
     public void ForgetDatabase()
     {
-        using (LockTail()) _framing.ForgetDatabase();
+        using (_stages.Hold()) _framing.ForgetDatabase();
     }
 
     /// <summary>Starts or, with null, ends the AOF's part. A new follower's marks go on from <see cref="ReplyMark"/>. Call it under every turn.</summary>
     public void SetAof(IAofFollower? aof)
     {
-        using (LockTail())
+        using (_stages.Hold())
         {
             Volatile.Write(ref _markWhileAofIsOff, ReplyMark);
             _aof = aof;
@@ -94,20 +102,22 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
 
     public void Append(Keyspace unit)
     {
-        (Effects effects, Client? writer) = (unit.Effects, unit.Client);
-        if (writer is { Role: ClientRole.AofLoader }) return;
-        EffectList forAof = effects.ForAof, forReplicas = effects.ForReplicas;
-        bool asTransaction = effects.NeedsTransaction;
-        long mark = 0, offset;
-        using (LockTail())
-        {
-            if (forAof.Count > 0 && _aof is { } aof) mark = aof.Append(forAof, asTransaction);
-            if (forReplicas.Count > 0 && !_followsPrimary) Publish(_framing.Write(forReplicas, asTransaction, _buffer));
-            offset = EndOffset;
-        }
-        if (writer is null) return;
-        writer.LastWriteOffset = offset;
-        if (mark != 0) writer.LastWriteMark = mark;
+        if (unit.Client is { Role: ClientRole.AofLoader }) return;
+        Effects effects = unit.Effects;
+        long epoch = effects.ForAof == effects.ForReplicas
+            ? Append(unit, effects.ForReplicas, Audience.Everyone)
+            : Math.Max(Append(unit, effects.ForAof, Audience.Aof), Append(unit, effects.ForReplicas, Audience.Replicas));
+        unit.Client?.Writes.OnWrite(epoch);
+    }
+
+    public void Merge() => _stages.Merge();
+
+    /// <summary>A place in the log that covers the writes of a client whose command is running.</summary>
+    public (long Offset, long Mark) PositionOf(Client client)
+    {
+        if (client.Writes.IsSettled) return (client.Writes.Offset, client.Writes.Mark);
+        Merge();
+        return (EndOffset, ReplyMark);
     }
 
     /// <summary>
@@ -116,13 +126,13 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     /// </summary>
     public long AppendToStream(ReadOnlySpan<byte> commands)
     {
-        using (LockTail()) return WriteToStream(commands);
+        using (_stages.Hold()) return WriteToStream(commands);
     }
 
     /// <summary>Like <see cref="AppendToStream"/>, for a caller that holds no turn and so cannot know that this is still a primary.</summary>
     public bool TryAppendAsPrimary(ReadOnlySpan<byte> commands, out long endOffset)
     {
-        using (LockTail())
+        using (_stages.Hold())
         {
             bool hasStream = !_followsPrimary && _buffer is not null;
             endOffset = hasStream ? WriteToStream(commands) : EndOffset;
@@ -132,26 +142,64 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
 
     public long Flush()
     {
+        Merge();
         long mark = ReplyMark;
         _aof?.Flush();
         _buffer?.WakeCursors();
         return mark;
     }
 
-    public bool IsSafeToReply(long mark, Client client) => _aof?.IsSafeToReply(mark, client) ?? true;
-
-    private HeldTail LockTail()
+    public bool IsSafeToReply(long mark, Client client)
     {
-        while (true)
-        {
-            LogTail tail = _tail;
-            tail.Lock();
-            if (tail == _tail) return new HeldTail(tail);
-            tail.Unlock();
-        }
+        if (!client.Writes.IsSettled) client.Writes.Settle(this, _stages.MergedEpoch);
+        return _aof?.IsSafeToReply(mark, client) ?? true;
     }
 
-    // The old buffer's cursors keep the old tail, which moves no more. Replacing it hands over the lock, so that comes last.
+    void IUnitSink.Write(in LogUnit unit)
+    {
+        if ((unit.Shape.Audience & Audience.Aof) != 0) _aof?.Append(unit);
+        if ((unit.Shape.Audience & Audience.Replicas) != 0 && !_followsPrimary) _tail.UnpublishedBytes += _framing.Write(unit, _buffer);
+    }
+
+    // The AOF comes first, so that whoever reads the offset and then the AOF's mark has a mark that covers the offset.
+    void IUnitSink.Publish()
+    {
+        _aof?.Publish();
+        PublishStream();
+    }
+
+    /// <summary>Returns the epoch with which the commands will be in the log.</summary>
+    private long Append(Keyspace unit, EffectList effects, Audience audience)
+    {
+        if (effects.Count == 0) return long.MinValue;
+        var shape = new UnitShape((short)effects.FirstDatabase, (short)effects.LastDatabase, unit.Effects.NeedsTransaction, audience);
+        ByteChain commands = effects.Commands;
+        Job job = unit.Job;
+        // Whoever has the whole server relies on exact offsets, and a background thread flushes after each unit anyway.
+        if (commands.Length > LogStage.MaxUnitBytes || job.Held.Has(TurnScope.WholeServer) || unit.Thread is null) return AppendNow(new LogUnit(shape, [], commands));
+
+        int length = (int)commands.Length;
+        LogStage stage = _stages.StageOf(job.Presence.Number, length);
+        Span<byte> room = stage.Room(length);
+        for (Segment? segment = commands.Head; segment is not null; segment = segment.Next)
+        {
+            segment.Unread.CopyTo(room);
+            room = room[segment.Length..];
+        }
+        return _stages.Add(stage, length, shape, ref job.Stamp);
+    }
+
+    // All that the unit can have seen is staged by now, and nothing can see the unit until its turns are released.
+    private long AppendNow(in LogUnit unit)
+    {
+        using LogStages.HeldLog held = _stages.Hold();
+        IUnitSink log = this;
+        log.Write(unit);
+        log.Publish();
+        return _stages.MergedEpoch;
+    }
+
+    // The old buffer's cursors keep the old tail, which moves no more.
     private void StartWithoutBuffer(long offset)
     {
         _buffer = null;
@@ -162,16 +210,17 @@ internal sealed class Journal(ServerContext server) : IJournal, IService
     private long WriteToStream(ReadOnlySpan<byte> commands)
     {
         _buffer?.Write(commands);
-        return Publish(commands.Length);
+        _tail.UnpublishedBytes += commands.Length;
+        return PublishStream();
     }
 
-    private long Publish(long length) => _buffer?.Publish() ?? (_tail.Offset += length);
+    private long PublishStream()
+    {
+        long offset = _buffer?.Publish() ?? (_tail.Offset += _tail.UnpublishedBytes);
+        _tail.UnpublishedBytes = 0;
+        return offset;
+    }
 
     // A replica's buffer takes no effects, so without an AOF none need be recorded.
-    private void Install() => server.Journal = (_buffer is null || _followsPrimary) && _aof is null ? null : this;
-
-    private readonly ref struct HeldTail(LogTail tail)
-    {
-        public void Dispose() => tail.Unlock();
-    }
+    private void Install() => _server.Journal = (_buffer is null || _followsPrimary) && _aof is null ? null : this;
 }

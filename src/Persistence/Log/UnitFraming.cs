@@ -18,21 +18,21 @@ internal sealed class UnitFraming
     public void ForgetDatabase() => _database = NoDatabase;
 
     /// <summary>Returns the unit's length. Without a buffer, it only measures.</summary>
-    public long Write(EffectList effects, bool asTransaction, LogBuffer? buffer)
+    public long Write(in LogUnit unit, LogBuffer? buffer)
     {
-        ByteChain commands = effects.Commands;
-        long length = commands.Length;
-        if (asTransaction)
+        UnitShape shape = unit.Shape;
+        long length = unit.Length;
+        if (shape.IsTransaction)
         {
             buffer?.Write(Multi);
             length += Multi.Length + Exec.Length;
         }
-        if (effects.FirstDatabase != _database) length += WriteSelect(effects.FirstDatabase, buffer);
+        if (shape.FirstDatabase != _database) length += WriteSelect(shape.FirstDatabase, buffer);
         // Storing only a change lets every core keep this line.
-        if (_database != effects.LastDatabase) _database = effects.LastDatabase;
+        if (_database != shape.LastDatabase) _database = shape.LastDatabase;
         if (buffer is null) return length;
-        for (Segment? segment = commands.Head; segment is not null; segment = segment.Next) buffer.Write(segment.Unread);
-        if (asTransaction) buffer.Write(Exec);
+        unit.CopyTo(buffer);
+        if (shape.IsTransaction) buffer.Write(Exec);
         return length;
     }
 

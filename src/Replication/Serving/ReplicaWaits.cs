@@ -1,3 +1,5 @@
+using Threaded.Persistence.Log;
+
 namespace Threaded.Replication.Serving;
 
 /// <summary>WAIT, and the clients that wait in it.</summary>
@@ -7,10 +9,11 @@ internal sealed class ReplicaWaits
     private readonly Lock _lock = new();
     private readonly Dictionary<Suspension, Demand> _waiting = [];
     private readonly ReplicaSet _replicas;
+    private readonly Journal _journal;
 
-    public ReplicaWaits(ReplicaSet replicas)
+    public ReplicaWaits(ReplicaSet replicas, Journal journal)
     {
-        _replicas = replicas;
+        (_replicas, _journal) = (replicas, journal);
         replicas.Acknowledged += Reconsider;
     }
 
@@ -26,7 +29,7 @@ internal sealed class ReplicaWaits
             return;
         }
         if (!call.TryInteger(1, out long wanted) || !call.TryTimeoutMilliseconds(2, out long timeoutMs)) return;
-        var demand = new Demand(call.Client.LastWriteOffset, wanted);
+        var demand = new Demand(_journal.PositionOf(call.Client).Offset, wanted);
         int reached = _replicas.CountApplied(demand.Offset);
         if (reached >= wanted || !call.MayWait) call.Reply.Integer(reached);
         else Suspend(ref call, demand, timeoutMs);

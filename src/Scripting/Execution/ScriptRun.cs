@@ -23,6 +23,7 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     private Instant _lastPoll;
     private int _state;
     private bool _isBusy;
+    private Func<bool>? _keepsWaiting;
 
     public Client Client { get; private set; } = null!;
 
@@ -41,7 +42,7 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
 
     public ScriptRules Rules { get; } = new(server);
 
-    /// <summary>No other script is running, because this one holds every turn.</summary>
+    /// <summary>It has the script turn, so no other script of its kind is running, and it takes its keys' turns as it meets them.</summary>
     public bool IsExclusive => !Rules.Flags.KeepsToItsKeys();
 
     public long MaxMemoryBytes => settings.MaxMemoryBytes.Value;
@@ -99,7 +100,8 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
         else
         {
             var call = new Call(command, words, Client, _commandReply, Keyspace, CallOrigin.Script);
-            if (Rules.Check(ref call, HasWritten) is { } refusal) Refuse(command, refusal);
+            if (IsExclusive && !TryTakeTurns(ref call)) Refuse(command, $"ERR {StoppedMessage}");
+            else if (Rules.Check(ref call, HasWritten) is { } refusal) Refuse(command, refusal);
             else if (command.Has(CommandFlags.Write) && !TryLeaveClean(Dirty)) Refuse(command, $"ERR {KilledMessage}");
             else Execute(ref call);
         }
@@ -139,8 +141,9 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
                 busy.Add(this);
             }
             if (_isBusy) Keyspace.Thread?.ServeOthers();
-            if (busy.IsServerStopping) return Abandon();
+            else Keyspace.Thread?.SendOthersHome();
         }
+        if (busy.IsServerStopping) return Abandon();
         return Volatile.Read(ref _state) == Killed ? KilledMessage : null;
     }
 
@@ -148,6 +151,8 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     public bool TryKill() => TryLeaveClean(Killed);
 
     private static string KilledMessage => "Script killed by user with SCRIPT KILL...";
+
+    private static string StoppedMessage => "The script was stopped while it waited for a key.";
 
     private static ArgumentList Emptied(ArgumentList list)
     {
@@ -157,6 +162,28 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     }
 
     private bool TryLeaveClean(int state) => _state == state || Interlocked.CompareExchange(ref _state, state, Clean) == Clean;
+
+    /// <summary>Adds the turns that a command needs, and those of the blocked clients that it may wake. False if the script must stop instead.</summary>
+    private bool TryTakeTurns(ref Call call)
+    {
+        // The rules refuse it, and it must not stop the server first.
+        if (call.Command.Has(CommandFlags.NoScript) && !Rules.AllowsAnyCommand) return true;
+        ShardSet wanted = default;
+        if (call.Command.SoleKeyIndex is not 0 and var index) call.KnownKey = KeyRoute.Of(call.Args, index, server.Shards);
+        Engine.Execution.Invocation.AddShards(ref call, ref wanted);
+        do
+        {
+            if (Keyspace.Job.Held.Contains(wanted)) continue;
+            bool hasTurns = server.Actors.TryExtend(Keyspace.Job, wanted, Keyspace.Thread, _keepsWaiting ??= () => Poll() is null);
+            // A script that a shutdown has cut short leaves half its writes behind, which this one must not build on.
+            if (busy.IsServerStopping) Abandon();
+            else if (hasTurns) continue;
+            IsPollDue = true;
+            return false;
+        }
+        while (server.Blocked.TryAddWaitersShards(ref call, ref wanted));
+        return true;
+    }
 
     private void Execute(ref Call call)
     {

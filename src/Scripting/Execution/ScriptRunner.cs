@@ -16,12 +16,12 @@ internal sealed class ScriptRunner(ServerContext server, ScriptSettings settings
     /// <summary>The command as the gates should see it, so that a script that declares its needs is refused before it starts.</summary>
     public static Command Refine(Command command, ScriptFlags script)
     {
-        if (script.HasFlag(ScriptFlags.Unstated)) return script.KeepsToItsKeys() ? command.WithFlags(command.Flags & ~CommandFlags.AllShards) : command;
-        CommandFlags flags = command.Flags & ~(CommandFlags.Stale | CommandFlags.MayReplicate | CommandFlags.Write | CommandFlags.DenyOom | CommandFlags.AllShards);
+        if (script.HasFlag(ScriptFlags.Unstated)) return script.KeepsToItsKeys() ? command.WithFlags(command.Flags & ~CommandFlags.UndeclaredKeys) : command;
+        CommandFlags flags = command.Flags & ~(CommandFlags.Stale | CommandFlags.MayReplicate | CommandFlags.Write | CommandFlags.DenyOom | CommandFlags.UndeclaredKeys);
         if (!script.HasFlag(ScriptFlags.NoWrites)) flags |= CommandFlags.Write;
         if ((script & (ScriptFlags.NoWrites | ScriptFlags.AllowOom)) == 0) flags |= CommandFlags.DenyOom;
         if (script.HasFlag(ScriptFlags.AllowStale)) flags |= CommandFlags.Stale;
-        if (!script.KeepsToItsKeys()) flags |= CommandFlags.AllShards;
+        if (!script.KeepsToItsKeys()) flags |= CommandFlags.UndeclaredKeys;
         return command.WithFlags(flags);
     }
 
@@ -54,7 +54,7 @@ internal sealed class ScriptRunner(ServerContext server, ScriptSettings settings
 
     private bool MayStart(ref Call call, ScriptFlags flags)
     {
-        if (!flags.KeepsToItsKeys() && !call.Keyspace.Job.Held.Contains(server.Actors.All))
+        if (!flags.KeepsToItsKeys() && !call.Keyspace.Job.Held.Has(TurnScope.Script))
         {
             return call.Fail("ERR The function was replaced by one that is not declared-keys-only after this call was queued"u8);
         }

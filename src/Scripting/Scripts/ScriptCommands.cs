@@ -7,7 +7,7 @@ namespace Threaded.Scripting.Scripts;
 [CommandGroup("scripting", AclCategories.Scripting)]
 internal sealed class ScriptCommands(ScriptCache cache, ScriptRunner runner, BusyScripts busy)
 {
-    public const CommandFlags RunsScript = NoScript | SkipMonitor | NoMandatoryKeys | Stale | AllShards;
+    public const CommandFlags RunsScript = NoScript | SkipMonitor | NoMandatoryKeys | Stale | UndeclaredKeys;
     public const string KeysAndArguments = "numkeys [key [key ...]] [arg [arg ...]]";
     public const string KillTips = "request_policy:all_shards response_policy:one_succeeded";
 

@@ -9,6 +9,7 @@ namespace Threaded.Server.Habits;
 internal sealed class Watchdog(ServerContext server, ProcessSettings settings, RunningCommands running) : IPeriodicTask
 {
     private readonly Probe[] _probes = [.. Enumerable.Range(0, server.Settings.ShardCount).Select(shard => new Probe(server.Actors, shard))];
+    private readonly Presence _presence = server.Actors.Stop.Register();
     private bool _hasReported;
 
     public void Tick()
@@ -19,7 +20,7 @@ internal sealed class Watchdog(ServerContext server, ProcessSettings settings, R
         foreach (Probe probe in _probes)
         {
             if (probe.WaitedMs >= periodMs) (stuck ??= []).Add(probe.Shard);
-            else probe.QueueIfBusy();
+            else probe.QueueIfBusy(_presence);
         }
         if (stuck is not null && !_hasReported) Report(stuck, periodMs);
         else if (stuck is null && _hasReported) server.Log.Notice("No shard is stuck any more.");
@@ -41,14 +42,12 @@ internal sealed class Watchdog(ServerContext server, ProcessSettings settings, R
 
         public double WaitedMs => Volatile.Read(ref _queuedTicks) is not 0 and var since ? Stopwatch.GetElapsedTime(since).TotalMilliseconds : 0;
 
-        public void QueueIfBusy()
+        public void QueueIfBusy(Presence presence)
         {
             if (Volatile.Read(ref _queuedTicks) != 0 || actors.ClaimantsOf(shard) == 0) return;
-            _queuedTicks = Stopwatch.GetTimestamp();
+            (_queuedTicks, Presence) = (Stopwatch.GetTimestamp(), presence);
             if (actors.TryAcquire(this, ShardSet.Of(shard), carrier: null)) Finish(carrier: null);
         }
-
-        public override void OnLeftMailbox(Carrier? carrier) => Finish(carrier);
 
         public override void Run(Carrier carrier) => Finish(carrier);
 

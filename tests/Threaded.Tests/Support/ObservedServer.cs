@@ -56,6 +56,10 @@ internal sealed class ObservedServer : IJournal, IKeyEventListener, IDisposable
         lock (_lock) _effects.AddRange(commands.Select(command => string.Join(' ', command.Split("\r\n").Where((_, line) => line > 0 && line % 2 == 0))));
     }
 
+    void IJournal.Merge()
+    {
+    }
+
     long IJournal.Flush() => 0;
 
     bool IJournal.IsSafeToReply(long mark, Client client) => true;

@@ -30,39 +30,6 @@ public sealed class BufferInterleavingTests(ITestOutputHelper output)
         Assert.InRange(orders, 50, int.MaxValue);
     }
 
-    [Fact]
-    public void Writers_that_lock_the_tail_leave_whole_units_in_one_order()
-    {
-        int orders = Scheduler.Explore(Effort.Pick(2, 3), () =>
-        {
-            var tail = new LogTail(0);
-            var buffer = new LogBuffer(tail, BlockBytes);
-            var reader = new Reader(buffer, opensLate: false);
-            int next = 0;
-            void Append(int units)
-            {
-                for (; units > 0; units--)
-                {
-                    tail.Lock();
-                    byte[] unit = Writes[next];
-                    buffer.Write(unit);
-                    Assert.Equal(unit[^1] + 1, buffer.Publish());
-                    next++;
-                    tail.Unlock();
-                }
-                buffer.WakeCursors();
-            }
-            return new([() => Append(2), () => Append(1)], () =>
-            {
-                Assert.Equal(Writes.Length, next);
-                reader.Run();
-                Assert.True(reader.IsDone);
-            });
-        });
-        output.WriteLine($"{orders} orders");
-        Assert.InRange(orders, 50, int.MaxValue);
-    }
-
     private static void Write(LogBuffer buffer)
     {
         foreach (byte[] bytes in Writes)

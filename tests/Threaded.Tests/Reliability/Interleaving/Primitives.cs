@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Numerics;
 
 namespace Threaded.Tests.Reliability.Interleaving;
 
@@ -6,23 +7,47 @@ namespace Threaded.Tests.Reliability.Interleaving;
 
 internal static class Interlocked
 {
-    public static int Increment(ref int place) => Exchange(ref place, value => value + 1) + 1;
+    public static T Increment<T>(ref T place) where T : INumber<T> => Add(ref place, T.One);
 
-    public static int Decrement(ref int place) => Exchange(ref place, value => value - 1) - 1;
+    public static int Decrement(ref int place) => Add(ref place, -1);
 
-    public static int Exchange(ref int place, int replacement) => Exchange(ref place, _ => replacement);
+    public static T Add<T>(ref T place, T amount) where T : INumber<T> => Change(ref place, value => value + amount) + amount;
 
-    public static int CompareExchange(ref int place, int replacement, int expected) => Exchange(ref place, value => value == expected ? replacement : value);
+    public static long Or(ref long place, long bits) => Change(ref place, value => value | bits);
+
+    public static T Exchange<T>(ref T place, T replacement) => Change(ref place, _ => replacement);
+
+    public static int CompareExchange(ref int place, int replacement, int expected) => Change(ref place, value => value == expected ? replacement : value);
 
     public static void MemoryBarrier() => Scheduler.Step();
 
-    private static int Exchange(ref int place, Func<int, int> change)
+    private static T Change<T>(ref T place, Func<T, T> change)
     {
         Scheduler.Step();
-        int before = place;
+        T before = place;
         place = change(before);
         return before;
     }
+}
+
+/// <summary>Time stands still, and every span of time is nothing: patience never runs out, and a job starves by its count of waits alone.</summary>
+internal static class Stopwatch
+{
+    public const long Frequency = 0;
+
+    public static long GetTimestamp() => 1;
+}
+
+/// <summary>It never times out, so a lost wake-up shows.</summary>
+internal sealed class ManualResetEventSlim
+{
+    private bool _isSet;
+
+    public void Set() => Volatile.Write(ref _isSet, true);
+
+    public void Reset() => Volatile.Write(ref _isSet, false);
+
+    public void Wait(int _) => Scheduler.Await(() => _isSet);
 }
 
 internal static class Volatile
@@ -97,10 +122,17 @@ internal sealed class Lock : IDisposable
 
     public Lock EnterScope()
     {
-        Scheduler.Await(() => !_isHeld);
-        _isHeld = true;
+        Enter();
         return this;
     }
 
-    public void Dispose() => _isHeld = false;
+    public void Enter()
+    {
+        Scheduler.Await(() => !_isHeld);
+        _isHeld = true;
+    }
+
+    public void Exit() => _isHeld = false;
+
+    public void Dispose() => Exit();
 }

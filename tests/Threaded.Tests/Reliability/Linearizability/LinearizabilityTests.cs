@@ -3,7 +3,7 @@ using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Reliability.Linearizability;
 
-public sealed class LinearizabilityTests
+public sealed class LinearizabilityTests : IDisposable
 {
     private const int Clients = 5, Pipelines = 8;
 
@@ -14,6 +14,17 @@ public sealed class LinearizabilityTests
         return {one, other}
         """;
 
+    // It writes before it meets its second key, and reads the first again afterwards.
+    private const string SwapBuiltKeys = """
+        local first, second = 'te' .. ARGV[1], 'te' .. ARGV[2]
+        local one = redis.call('GET', first) or 'none'
+        redis.call('SET', first, 'half')
+        redis.call('SET', first, redis.call('SET', second, one, 'GET') or 'none')
+        return {one, redis.call('GET', first)}
+        """;
+
+    // A script's clock stands at its start, so one that meets a key later may see writes from after a tick that it has not seen itself.
+    private readonly ReaderWriterLockSlim _ticking = new();
     private long _instant;
 
     public static TheoryData<string, int> Modes => new() { { "auto", 0 }, { "auto", 3 }, { "epoll", 0 }, { "epoll", 3 }, { "dotnetty", 0 }, { "dotnetty", 3 } };
@@ -64,9 +75,18 @@ public sealed class LinearizabilityTests
         Assert.Equal(isPossible, new History([Parse(first), Parse(second)]).IsLinearizable());
     }
 
-    private static byte[] Encode(string[] words) => words is ["SWAP", var first, var second]
-        ? RespClient.Encode("EVAL", (string.CompareOrdinal(first, second) < 0 ? "#!lua flags=declared-keys-only\n" : "") + Swap, 2, first, second)
-        : RespClient.Encode([.. words]);
+    public void Dispose() => _ticking.Dispose();
+
+    private static byte[] Encode(string[] words) => words switch
+    {
+        ["SWAP", var first, var second, "declared"] => RespClient.Encode("EVAL", "#!lua flags=declared-keys-only\n" + Swap, 2, first, second),
+        ["SWAP", var first, var second, "proven"] => RespClient.Encode("EVAL", Swap, 2, first, second),
+        ["SWAP", var first, var second, "built"] => RespClient.Encode("EVAL", SwapBuiltKeys, 0, first[2..], second[2..]),
+        ["PUSH", var key, var element, "proven"] => RespClient.Encode("EVAL", "return redis.call('RPUSH', KEYS[1], ARGV[1])", 1, key, element),
+        ["PUSH", var key, var element, "built"] => RespClient.Encode("EVAL", "return redis.call('RPUSH', 'li' .. ARGV[1], ARGV[2])", 0, key[2..], element),
+        ["LISTED", var key, "built"] => RespClient.Encode("EVAL", "redis.call('EXISTS', ARGV[1]) return #redis.call('KEYS', ARGV[1])", 0, key),
+        _ => RespClient.Encode([.. words]),
+    };
 
     private static string[][] Framed(string[][] commands) => commands.Length == 1 ? commands : [["MULTI"], .. commands, ["EXEC"]];
 
@@ -76,6 +96,8 @@ public sealed class LinearizabilityTests
         for (int round = 0; round < Pipelines; round++)
         {
             string[][][] pipeline = workload.NextPipeline();
+            bool buildsKeys = pipeline.Any(commands => commands.Any(words => words[^1] == "built"));
+            if (buildsKeys) _ticking.EnterReadLock();
             long sent = Interlocked.Increment(ref _instant);
             client.SendRaw([.. pipeline.SelectMany(Framed).SelectMany(Encode)]);
             foreach (string[][] commands in pipeline)
@@ -83,9 +105,11 @@ public sealed class LinearizabilityTests
                 string reply = Framed(commands).Select(_ => client.Read()).ToArray()[^1].ToString();
                 operations.Add(new Operation(commands, sent, Interlocked.Increment(ref _instant), reply));
             }
-            if (round % 3 != 0) continue;
+            if (buildsKeys) _ticking.ExitReadLock();
+            if (round % 3 != 0 || !_ticking.TryEnterWriteLock(2)) continue;
             sent = Interlocked.Increment(ref _instant);
             clock.Advance(1);
+            _ticking.ExitWriteLock();
             operations.Add(new Operation([["TICK"]], sent, Interlocked.Increment(ref _instant), ""));
         }
         return operations;

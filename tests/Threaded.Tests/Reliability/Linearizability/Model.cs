@@ -4,7 +4,8 @@ namespace Threaded.Tests.Reliability.Linearizability;
 
 /// <summary>
 /// One Redis on one thread, for a few commands. A list is kept as its elements joined by commas. Beside Redis's commands it has TICK,
-/// which moves the clock, and SWAP, which stands for a script. A blocking command takes effect at one instant: when it pops, or finds nothing.
+/// which moves the clock, and SWAP, PUSH and LISTED, which stand for scripts of the kind that their last word names.
+/// A blocking command takes effect at one instant: when it pops, or finds nothing.
 /// </summary>
 internal sealed class Model
 {
@@ -56,12 +57,14 @@ internal sealed class Model
                 Put(to, renamed, ExpiryOf(from));
                 Remove(from);
                 return "+OK";
-            case ["SWAP", var first, var second]:
+            case ["SWAP", var first, var second, _]:
                 (string one, string other) = (Get(first) ?? "none", Get(second) ?? "none");
                 Put(first, other);
                 Put(second, one);
                 return Array([one, other]);
-            case ["RPUSH", var key, var element]:
+            case ["LISTED", var key, _]:
+                return Get(key) is null ? ":0" : ":1";
+            case ["RPUSH" or "PUSH", var key, var element, ..]:
                 return $":{Push(key, element)}";
             case ["LRANGE", var key, "0", "-1"]:
                 return Array(Elements(key));

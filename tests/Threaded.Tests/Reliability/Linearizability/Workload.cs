@@ -29,7 +29,9 @@ internal sealed class Workload(int seed, int client)
         string value = $"{(char)('a' + client)}{++_values}";
         return _random.Choose<string[]>(
             ["GET", texts[0]], ["MGET", .. texts], ["MGET", .. texts], ["SET", texts[0], value], ["SET", texts[0], value, "PX", $"{_random.Next(1, 3)}"],
-            ["MSET", texts[0], value, texts[1], value], ["APPEND", texts[0], value], ["DEL", texts[0], lists[0]], ["RENAME", texts[0], texts[1]], ["SWAP", texts[0], texts[1]],
+            ["MSET", texts[0], value, texts[1], value], ["APPEND", texts[0], value], ["DEL", texts[0], lists[0]], ["RENAME", texts[0], texts[1]],
+            ["SWAP", texts[0], texts[1], _random.Choose("declared", "proven")], ["SWAP", texts[0], texts[1], "built"],
+            ["PUSH", lists[0], value, _random.Choose("proven", "built")], ["LISTED", texts[0], "built"], ["BLPOP", .. lists, Moment],
             ["RPUSH", lists[0], value], ["RPUSH", lists[0], value], ["LRANGE", lists[0], "0", "-1"], ["BLPOP", lists[0], lists[1], Moment],
             ["BLMOVE", lists[0], lists[1], "LEFT", "RIGHT", Moment]);
     }
