@@ -58,7 +58,7 @@ internal sealed class ShardActors
     /// so that a batch enters only once. On failure, use <see cref="TryAcquire"/>.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool TryTakeSole(Job job, int shard) => Stop.TryEnter(job) && (job.Held.Contains(shard) || TryTake(job, shard));
+    public bool TryTakeSole(Job job, int shard) => Stop.TryEnter(job) && (TryKeep(job, shard) || TryTake(job, shard));
 
     /// <summary>Undoes <see cref="TryTakeSole"/>, but stays present.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -101,8 +101,9 @@ internal sealed class ShardActors
         }
 
         if (wanted.Has(TurnScope.Script) ? !TryTakeScriptTurn(job, carrier) : !Stop.TryEnter(job) && !TryOutwaitStop(job, carrier)) return false;
-        foreach (int shard in wanted.Except(job.Held))
+        foreach (int shard in wanted)
         {
+            if (TryKeep(job, shard)) continue;
             if (!_turns[shard].TryTake(job) && !TrySpin(_turns[shard], job)) return Wait(job, _turns[shard], carrier);
             job.Held.Add(shard);
         }
@@ -186,6 +187,14 @@ internal sealed class ShardActors
             if (turn.IsFree && turn.TryTake(job)) return true;
         }
         return false;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool TryKeep(Job job, int shard)
+    {
+        if (!job.Held.Contains(shard)) return false;
+        _turns[shard].CountUse();
+        return true;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -280,7 +289,8 @@ internal sealed class ShardActors
     private bool Succeed(Job job)
     {
         if (job.WaitingSinceTicks == 0) return true;
-        if (job.Held.GetEnumerator() is var shards && shards.MoveNext()) _turns[shards.Current].RecordWait(Stopwatch.GetTimestamp() - job.WaitingSinceTicks);
+        ShardSet.Enumerator shards = job.Held.GetEnumerator();
+        if (shards.MoveNext()) _turns[shards.Current].RecordWait(Stopwatch.GetTimestamp() - job.WaitingSinceTicks);
         job.ForgetWaits();
         return true;
     }

@@ -21,7 +21,7 @@ internal sealed class Turn(ShardSet grants)
     private readonly OwnCacheLine<Counters> _line = new();
     private long _waitedTicks;
 
-    public TurnStatistics Statistics => new(_line.Value.Releases, _waits, _waitedTicks);
+    public TurnStatistics Statistics => new(_line.Value.Uses, _waits, _waitedTicks);
 
     public bool IsHeld => (State & Held) != 0;
 
@@ -52,7 +52,7 @@ internal sealed class Turn(ShardSet grants)
     public bool Release(Job job)
     {
         ref Counters line = ref _line.Value;
-        line.Releases++;
+        line.Uses++;
         line.Stamp = job.Stamp;
         return Interlocked.Decrement(ref line.State) != 0;
     }
@@ -93,6 +93,10 @@ internal sealed class Turn(ShardSet grants)
         job.SendHome();
     }
 
+    /// <summary>For a holder that keeps it for another command.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void CountUse() => _line.Value.Uses++;
+
     /// <summary>For the holder.</summary>
     public void RecordWait(long ticks)
     {
@@ -103,7 +107,7 @@ internal sealed class Turn(ShardSet grants)
     /// <summary>For the holder.</summary>
     public void ResetStatistics()
     {
-        _line.Value.Releases = _waitedTicks = 0;
+        _line.Value.Uses = _waitedTicks = 0;
         _waits.Clear();
     }
 
@@ -135,7 +139,7 @@ internal sealed class Turn(ShardSet grants)
     private struct Counters
     {
         public int State;
-        public long Releases;
+        public long Uses;
         public long Stamp;
     }
 }

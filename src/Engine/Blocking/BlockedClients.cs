@@ -62,7 +62,7 @@ internal sealed class BlockedClients(ServerContext server)
 
     /// <summary>Whether a client waits for a key of this name, in any database. Needs the key's turn.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public bool IsAwaited(int shard, ReadOnlySpan<byte> name) => !_waiters.IsEmpty(shard) && _waiters.HasInAnyDatabase(shard, name);
+    public bool IsAwaited(int shard, ReadOnlySpan<byte> name) => !_waiters.IsEmpty(shard) && IsAwaitedInAnyDatabase(shard, name);
 
     /// <summary>For when whole databases change. Needs every turn.</summary>
     public void SignalAll(Keyspace keyspace)
@@ -114,6 +114,15 @@ internal sealed class BlockedClients(ServerContext server)
     }
 
     private static bool MayWrite(Command command) => command.Has(CommandFlags.Write | CommandFlags.MayReplicate);
+
+    private bool IsAwaitedInAnyDatabase(int shard, ReadOnlySpan<byte> name)
+    {
+        foreach (Dictionary<byte[], KeyWaiters> database in _waiters.DatabasesOf(shard))
+        {
+            if (database.GetAlternateLookup<ReadOnlySpan<byte>>().ContainsKey(name)) return true;
+        }
+        return false;
+    }
 
     private bool HasSpanningWaiters(in ShardSet shards)
     {
