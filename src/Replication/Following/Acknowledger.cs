@@ -38,9 +38,11 @@ internal sealed class Acknowledger : IDisposable
         _connection.Send(fsynced < 0 ? ["REPLCONF", "ACK", $"{applied}"] : ["REPLCONF", "ACK", $"{applied}", "FACK", $"{fsynced}"]);
     }
 
-    public void ReportNewFsync()
+    /// <param name="isAsked">The primary has sent REPLCONF GETACK.</param>
+    public void OnApplied(bool isAsked)
     {
-        if (_hasData && _aof.FsyncedOffset > Volatile.Read(ref _reportedFsync)) _due.Set();
+        if (isAsked) SendNow();
+        else ReportNewFsync();
     }
 
     // The event is never asked for its handle, so a late fsync may still set it.
@@ -51,6 +53,11 @@ internal sealed class Acknowledger : IDisposable
         _connection.Abort();
         _due.Set();
         _thread.Join();
+    }
+
+    private void ReportNewFsync()
+    {
+        if (_hasData && _aof.FsyncedOffset > Volatile.Read(ref _reportedFsync)) _due.Set();
     }
 
     private void Run()

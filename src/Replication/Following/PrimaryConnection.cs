@@ -6,9 +6,12 @@ using Threaded.Io;
 namespace Threaded.Replication.Following;
 
 /// <summary>A replica's connection to its primary. One thread reads it, and any may send or abort.</summary>
-internal sealed class PrimaryConnection : IDisposable
+internal sealed class PrimaryConnection : IStreamSource, IDisposable
 {
     private const int MaxLineBytes = 4096;
+
+    /// <summary>More than a TLS record, of which a part would make a read wait for the rest.</summary>
+    private const int PlentyBytes = 32 * 1024;
 
     private readonly Lock _sending = new();
     private readonly Socket _socket;
@@ -24,6 +27,8 @@ internal sealed class PrimaryConnection : IDisposable
 
     public long HeardAtMs => _wire.HeardAtMs;
 
+    public bool HasPlenty => _socket.Available >= PlentyBytes;
+
     /// <exception cref="SocketException">The primary cannot be reached.</exception>
     public static Socket Dial(PrimaryAddress primary, IPAddress? source, long timeoutMs, CancellationToken cancellation) => Dialer.Connect(
         new ConnectOptions(new DnsEndPoint(primary.Host, primary.Port), int.CreateSaturating(timeoutMs)) { SourceAddress = source },
@@ -35,6 +40,8 @@ internal sealed class PrimaryConnection : IDisposable
         Stream = tls;
         tls.AuthenticateAsClient(options);
     }
+
+    public int Read(Span<byte> buffer) => Stream.Read(buffer);
 
     public void Send(params string[] command) => Send(Wire.Command(command));
 

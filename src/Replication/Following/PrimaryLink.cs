@@ -127,7 +127,7 @@ internal sealed class PrimaryLink(ServerContext server, PrimaryAddress address, 
         acknowledger.SendNow();
         try
         {
-            _applier!.Run(acknowledger, _disk);
+            _applier!.Run(acknowledger.OnApplied);
         }
         catch (InvalidDataException)
         {

@@ -4,13 +4,12 @@ namespace Threaded.Replication.Following;
 
 /// <summary>
 /// Holds a primary's bytes from when they arrive until they are applied, and then adds them unchanged to this server's own stream.
-/// The applier only marks its place after each command, under that command's turns, and the bytes move a batch at a time. So
+/// The applier only marks its place after each command or stretch, under its turns, and the bytes move a batch at a time. So
 /// whoever holds every turn can <see cref="Settle"/> and then has the exact offset of the data.
 /// </summary>
 internal sealed class StreamRelay(Journal journal, int database)
 {
-    private const int UsualBytes = 256 * 1024;
-    private const int LeastRoomBytes = 32 * 1024;
+    private const int FirstBytes = 256 * 1024;
 
     private readonly Lock _lock = new();
     private int _relayed;
@@ -20,7 +19,10 @@ internal sealed class StreamRelay(Journal journal, int database)
     private long _mark = database;
 
     /// <summary>Only the applier's thread may use it, and <see cref="MakeRoom"/> may replace it.</summary>
-    public byte[] Buffer { get; private set; } = new byte[UsualBytes];
+    public byte[] Buffer { get; private set; } = new byte[FirstBytes];
+
+    /// <summary>The size that <see cref="MakeRoom"/> gives the buffer, unless one command or transaction needs more.</summary>
+    public int UsualBytes { get; set; } = FirstBytes;
 
     /// <summary>Everything before <paramref name="position"/> has been applied, and no transaction is open.</summary>
     public void Mark(int position, int selectedDatabase) => Volatile.Write(ref _mark, ((long)position << 32) | (uint)selectedDatabase);
@@ -55,7 +57,7 @@ internal sealed class StreamRelay(Journal journal, int database)
         lock (_lock)
         {
             int selectedDatabase = Settle(), dropped = _relayed, kept = end - dropped;
-            if (kept > 0 && Buffer.Length - end >= LeastRoomBytes) return 0;
+            if (kept > 0 && Buffer.Length - end >= UsualBytes / 8) return 0;
             if (kept == Array.MaxLength) throw new InvalidDataException("The primary sent a command or transaction of over 2 GB");
             int size = (int)Math.Clamp(2L * kept, UsualBytes, Array.MaxLength);
             byte[] target = size == Buffer.Length ? Buffer : GC.AllocateUninitializedArray<byte>(size);

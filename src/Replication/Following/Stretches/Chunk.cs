@@ -1,0 +1,162 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using Threaded.Storage.Tables;
+
+namespace Threaded.Replication.Following.Stretches;
+
+/// <summary>The commands that start in one range of a stretch's bytes, parsed and sorted by part. One thread parses it, with no turn.</summary>
+internal sealed class Chunk
+{
+    /// <summary>More would keep readers out for long, so the next one ends the stretch.</summary>
+    private const int MaxCostlyCommands = 4;
+    private const int UsualSteps = 512;
+
+    private readonly ServerContext _server;
+    private readonly StepRules _rules;
+    private readonly byte _index;
+    private readonly List<KeyUse> _keys = [];
+    private readonly List<Step> _keySteps = [];
+    private readonly List<Step>[] _byPart;
+    private readonly List<Step> _inOrder = new(UsualSteps / 4);
+    private readonly SliceList _slices = new();
+    private int _costlyCommands;
+    private short _selected;
+
+    public Chunk(ServerContext server, StepRules rules, int index)
+    {
+        (_server, _rules, _index) = (server, rules, (byte)index);
+        _byPart = [.. Enumerable.Range(0, rules.Parts).Select(_ => new List<Step>(UsualSteps / rules.Parts))];
+        _slices.GetRoom(UsualSteps);
+    }
+
+    public int Start { get; private set; }
+
+    /// <summary>Where its last command ends.</summary>
+    public int End { get; private set; }
+
+    /// <summary>What follows <see cref="End"/> is whole, but cannot be in a stretch.</summary>
+    public bool EndsAtObstacle { get; private set; }
+
+    /// <summary>The database that is selected at <see cref="Start"/>, once the chunks before it have been parsed.</summary>
+    public short Database { get; set; }
+
+    public SliceList Slices => _slices;
+
+    /// <summary>The steps for the link's own thread: transactions' bounds, SELECTs and commands that belong to no one part.</summary>
+    public ReadOnlySpan<Step> InOrder => CollectionsMarshal.AsSpan(_inOrder);
+
+    public ReadOnlySpan<Step> StepsOf(int part) => CollectionsMarshal.AsSpan(_byPart[part]);
+
+    /// <summary>Parses the commands that start from <paramref name="start"/> up to <paramref name="limit"/>. It changes no byte, so a wrong start does no harm.</summary>
+    public void Parse(Span<byte> bytes, int start, int limit)
+    {
+        Clear();
+        RequestHead head = default;
+        Command? command = null;
+        StepKind kind = default;
+        int position = Start = start;
+        for (; position < limit; start = position)
+        {
+            int firstArgument = _slices.Count;
+            if (!head.TryParse(bytes, ref position, _slices))
+            {
+                if ((position = ParseRequest(bytes, start)) == start) break;
+                ReadOnlySpan<Slice> words = _slices.Range(firstArgument, _slices.Count - firstArgument);
+                command = words.IsEmpty ? null : _server.Commands.Find(new Arguments(bytes, words));
+                kind = _rules.KindOf(command, words.Length);
+                head = command is { Parent: null } ? new RequestHead(bytes, start, words) : default;
+            }
+            var arguments = new Arguments(bytes, _slices.Range(firstArgument, _slices.Count - firstArgument));
+            if (kind == StepKind.OneKey)
+            {
+                ReadOnlySpan<byte> key = arguments[command!.SoleKeyIndex];
+                int slot = HashSlot.Of(key), shard = _server.Shards.IndexOfSlot(slot);
+                ulong hash = KeyHash.Of(key);
+                ref Step step = ref Append(_byPart[_rules.PartOf(shard)]);
+                Describe(ref step, kind, command, start, firstArgument, arguments.Count);
+                (step.Hash, step.KeyIndex, step.Shard, step.Slot) = (hash, (ushort)command.SoleKeyIndex, (byte)shard, (short)slot);
+            }
+            else if (kind == StepKind.Obstacle || !TryAddOther(kind, command!, arguments, start, firstArgument))
+            {
+                EndsAtObstacle = true;
+                break;
+            }
+        }
+        End = start;
+    }
+
+    // Filled in place, since copying a struct whose fields have just been written stalls the core.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static ref Step Append(List<Step> steps)
+    {
+        CollectionsMarshal.SetCount(steps, steps.Count + 1);
+        return ref CollectionsMarshal.AsSpan(steps)[^1];
+    }
+
+    private void Clear()
+    {
+        foreach (List<Step> steps in _byPart) steps.Clear();
+        _inOrder.Clear();
+        (_slices.Count, _costlyCommands, _selected, EndsAtObstacle) = (0, 0, Step.InheritedDatabase, false);
+    }
+
+    /// <summary>Returns where the request ends, or <paramref name="position"/> if there is none.</summary>
+    private int ParseRequest(Span<byte> bytes, int position)
+    {
+        // An inline request is unquoted in place.
+        var parser = default(RequestParser);
+        ParseStatus status = bytes[position] == '*' ? parser.Parse(bytes, ref position, _slices, new RequestLimits(int.MaxValue)) : ParseStatus.Invalid;
+        EndsAtObstacle = status == ParseStatus.Invalid;
+        return position;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Describe(ref Step step, StepKind kind, Command command, int start, int firstArgument, int argumentCount)
+    {
+        (step.Kind, step.CommandId, step.Chunk, step.Database) = (kind, (ushort)command.Id, _index, _selected);
+        (step.Start, step.FirstArgument, step.ArgumentCount) = (start, firstArgument, (ushort)argumentCount);
+    }
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private bool TryAddOther(StepKind kind, Command command, Arguments arguments, int start, int firstArgument)
+    {
+        if (kind == StepKind.Select)
+        {
+            if (!IntegerText.TryParse(arguments[1], out long database) || database < 0 || database >= _server.Shards.DatabaseCount) return false;
+            _selected = (short)database;
+        }
+        Step step = default;
+        Describe(ref step, kind, command, start, firstArgument, arguments.Count);
+        if (kind == StepKind.ManyKeys) return TryAddManyKeys(step, command, arguments);
+        _inOrder.Add(step);
+        // MULTI, EXEC and SELECT have nothing left to do, but some part must count them.
+        if (kind != StepKind.InOrder) _byPart[_index % _byPart.Length].Add(step);
+        return true;
+    }
+
+    private bool TryAddManyKeys(Step step, Command command, Arguments arguments)
+    {
+        _keys.Clear();
+        if (!command.FindKeys(arguments, _keys) || _keys.Count == 0 || (StepRules.IsCostly(command) && ++_costlyCommands > MaxCostlyCommands)) return false;
+        _keySteps.Clear();
+        foreach (KeyUse use in _keys)
+        {
+            int slot = HashSlot.Of(arguments[use.Index]);
+            ref Step key = ref Append(_keySteps);
+            key = step;
+            (key.Kind, key.Hash, key.KeyIndex) = (StepKind.Key, KeyHash.Of(arguments[use.Index]), (ushort)use.Index);
+            (key.Shard, key.Slot) = ((byte)_server.Shards.IndexOfSlot(slot), (short)slot);
+        }
+
+        Span<Step> keys = CollectionsMarshal.AsSpan(_keySteps);
+        int part = _rules.PartOf(keys[0].Shard);
+        bool spansParts = false;
+        foreach (ref Step key in keys) spansParts |= _rules.PartOf(key.Shard) != part;
+        List<Step> home = spansParts ? _inOrder : _byPart[part];
+        home.AddRange(keys);
+        home.Add(keys[0] with { Kind = spansParts ? StepKind.InOrder : StepKind.ManyKeys });
+        if (!spansParts) return true;
+        foreach (ref Step key in keys) _byPart[_rules.PartOf(key.Shard)].Add(key with { Kind = StepKind.SharedKey });
+        return true;
+    }
+}
