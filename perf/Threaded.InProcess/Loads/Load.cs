@@ -9,7 +9,7 @@ internal abstract class Load(string name)
     [
         new Gets(), new Sets(), new LoggedSets(),
         Counting.ProvenScript, Counting.KeyBuildingScript,
-        new Publishing(), new MultiSets(), new HotKey(),
+        new Publishing(), new MultiSets(), new HotKey(), new ReplicaApply(),
     ];
 
     public static string Names => string.Join(", ", All.Select(load => load.Name));
