@@ -16,10 +16,13 @@ internal interface IConnectionHandler
     void OnActivity();
 }
 
-/// <summary>A connected socket with its buffers. Everything here belongs to the thread of <see cref="Loop"/>.</summary>
+/// <summary>A connected socket with its buffers. Everything but <see cref="Notify"/> belongs to the thread of <see cref="Loop"/>.</summary>
 [SuppressMessage("Design", "CA1001", Justification = "Close releases everything, and the loop closes what is left.")]
 internal sealed class Connection
 {
+    private readonly Action _takeNotice;
+    private volatile IoLoop _loop;
+    private Move? _move;
     private bool _receiving = true;
     private bool _inputOverflowed;
     private TlsSession? _tls;
@@ -27,7 +30,8 @@ internal sealed class Connection
     /// <summary>Use <see cref="IoLoop.Attach"/>.</summary>
     public Connection(IoLoop loop, Socket socket)
     {
-        Loop = loop;
+        _loop = loop;
+        _takeNotice = TakeNotice;
         Socket = socket;
         Input = new ReceiveBuffer(loop.ReceiveArrays);
         WireOutput = Output = new ByteChain(loop.Segments);
@@ -42,7 +46,11 @@ internal sealed class Connection
         }
     }
 
-    public IoLoop Loop { get; }
+    /// <summary>Only a loop that takes the connection over sets it.</summary>
+    public IoLoop Loop { get => _loop; set => _loop = value; }
+
+    /// <summary>The <see cref="Environment.CurrentManagedThreadId"/> of the last caller of <see cref="Notify"/>.</summary>
+    public int LastNotifierId { get; private set; }
 
     public Socket Socket { get; }
 
@@ -128,6 +136,24 @@ internal sealed class Connection
         Loop.Transport.SetReceiving(this, receiving);
     }
 
+    /// <summary>Has the handler called soon. Safe from any thread, also during a move.</summary>
+    public void Notify()
+    {
+        LastNotifierId = Environment.CurrentManagedThreadId;
+        Loop.Post(_takeNotice);
+    }
+
+    /// <summary>
+    /// Takes the connection to another loop, with what its buffers hold. From now on its owner must leave it alone, and the handler
+    /// is not called, until <paramref name="arrived"/> runs on that loop. That call stands for all the activity in between.
+    /// Needs <see cref="IoLoop.CanMoveConnections"/>.
+    /// </summary>
+    public void MoveTo(IoLoop destination, Action arrived)
+    {
+        _move = new Move(destination, arrived);
+        Loop.MarkReady(this);
+    }
+
     /// <summary>Closes at once. Output that has not reached the kernel is dropped.</summary>
     public void Close()
     {
@@ -141,6 +167,11 @@ internal sealed class Connection
     /// <summary>For the loop's own use: tells the handler what has happened.</summary>
     public void RaiseActivity()
     {
+        if (_move is not null)
+        {
+            TryLeave();
+            return;
+        }
         _tls?.Process();
         Handler?.OnActivity();
     }
@@ -208,4 +239,36 @@ internal sealed class Connection
         _tls.Start(handshake);
         _tls.Flush();
     }
+
+    private void TakeNotice()
+    {
+        IoLoop loop = Loop;
+        if (loop.ThreadId != Environment.CurrentManagedThreadId) loop.Post(_takeNotice);
+        else if (_move is null) loop.MarkReady(this);
+    }
+
+    // It has just come out of the ready queue, so once the transport lets go, nothing on this loop refers to it.
+    private void TryLeave()
+    {
+        if (!((IDetachingTransport)Loop.Transport).TryDetach(this) || _move!.Destination.TryTakeOver(this, Arrive)) return;
+        // The other loop is stopping, and would have closed it.
+        Loop.Transport.Attach(this);
+        Close();
+    }
+
+    private void Arrive()
+    {
+        IoLoop loop = Loop;
+        Action arrived = _move!.Arrived;
+        _move = null;
+        (Input.Pool, Output.Pool) = (loop.ReceiveArrays, loop.Segments);
+        _tls?.UsePoolsOf(loop);
+        loop.Transport.Attach(this);
+        if (!_receiving) loop.Transport.SetReceiving(this, false);
+        if (!WireOutput.IsEmpty && !IsBroken) loop.Transport.Send(this);
+        _tls?.Process();
+        arrived();
+    }
+
+    private sealed record Move(IoLoop Destination, Action Arrived);
 }

@@ -27,3 +27,13 @@ internal interface ITransport : IDisposable
     /// <summary>Closes the socket, and clears the output once the kernel no longer reads it. No events follow.</summary>
     void Close(Connection connection);
 }
+
+/// <summary>A transport that can give up an open socket, so that another loop's can attach it.</summary>
+internal interface IDetachingTransport : ITransport
+{
+    /// <summary>
+    /// Forgets the connection, leaving its unread input in the kernel and its unsent output in its buffer. On false the kernel is
+    /// still at work on it: events go on, and the connection is marked ready when the call is worth repeating.
+    /// </summary>
+    bool TryDetach(Connection connection);
+}

@@ -14,6 +14,8 @@ internal sealed class IoLoop : IDisposable
     private readonly Thread _thread;
     private readonly ConcurrentQueue<Action> _posted = new();
     private readonly Queue<Connection> _ready = new();
+    private readonly Lock _arrivals = new();
+    private bool _refusesArrivals;
     private int _postedCount;
     private int _sleeping;
     private bool _stopping;
@@ -28,6 +30,14 @@ internal sealed class IoLoop : IDisposable
     }
 
     public ITransport Transport { get; private set; } = null!;
+
+    /// <summary>Its <see cref="Environment.CurrentManagedThreadId"/>.</summary>
+    public int ThreadId => _thread.ManagedThreadId;
+
+    public bool CanMoveConnections => Transport is IDetachingTransport;
+
+    /// <summary>It is waiting for events, or about to. Other threads may read it as an estimate.</summary>
+    public bool IsSleeping => Volatile.Read(ref _sleeping) == 1;
 
     public SegmentPool Segments { get; } = new();
 
@@ -63,6 +73,19 @@ internal sealed class IoLoop : IDisposable
         return connection;
     }
 
+    /// <summary>For a connection that has left another loop: runs <paramref name="arrive"/> here, unless this loop is stopping.</summary>
+    public bool TryTakeOver(Connection connection, Action arrive)
+    {
+        // An arrival that was posted behind the order to stop would leave its socket open.
+        lock (_arrivals)
+        {
+            if (_refusesArrivals) return false;
+            connection.Loop = this;
+            Post(arrive);
+            return true;
+        }
+    }
+
     /// <summary>Has the connection's handler called soon, as if something had happened on its socket.</summary>
     public void MarkReady(Connection connection)
     {
@@ -77,6 +100,7 @@ internal sealed class IoLoop : IDisposable
     /// <summary>Runs what was posted, closes every connection and ends the thread.</summary>
     public void Dispose()
     {
+        lock (_arrivals) _refusesArrivals = true;
         Post(() => _stopping = true);
         _thread.Join();
     }

@@ -21,12 +21,14 @@ internal sealed class LoopTimers
         ? -1
         : (int)Math.Clamp(Math.Ceiling(Stopwatch.GetElapsedTime(Stopwatch.GetTimestamp(), _nextDue).TotalMilliseconds), 0, int.MaxValue);
 
-    public LoopTimer Schedule(long delayMs, Action callback)
+    public LoopTimer Schedule(long delayMs, Action callback) =>
+        ScheduleAt(Stopwatch.GetTimestamp() + Math.Min(delayMs, LongestDelayMs) * (Stopwatch.Frequency / 1000), callback);
+
+    public LoopTimer ScheduleAt(long dueTimestamp, Action callback)
     {
-        long due = Stopwatch.GetTimestamp() + Math.Min(delayMs, LongestDelayMs) * (Stopwatch.Frequency / 1000);
-        var timer = new LoopTimer(due, _sequence++, callback);
+        var timer = new LoopTimer(dueTimestamp, _sequence++, callback);
         _pending.Add(timer);
-        _nextDue = Math.Min(_nextDue, due);
+        _nextDue = Math.Min(_nextDue, dueTimestamp);
         return timer;
     }
 

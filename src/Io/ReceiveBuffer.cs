@@ -8,6 +8,9 @@ internal sealed class ReceiveBuffer(ReceiveArrayPool pool)
 {
     private bool _leased;
 
+    /// <summary>That of the loop which the connection is on. An array from another loop's pool may end up in it.</summary>
+    public ReceiveArrayPool Pool { get; set; } = pool;
+
     public byte[] Array { get; private set; } = [];
 
     public int Start { get; private set; }
@@ -47,7 +50,7 @@ internal sealed class ReceiveBuffer(ReceiveArrayPool pool)
     private void RecycleIfEmpty()
     {
         if (Start != End || Array.Length == 0) return;
-        pool.Return(Array);
+        Pool.Return(Array);
         Array = [];
         Start = End = 0;
     }
@@ -60,9 +63,9 @@ internal sealed class ReceiveBuffer(ReceiveArrayPool pool)
         // Compacting only when it frees half the array keeps the copying linear overall.
         byte[] target = !_leased && needed <= Array.Length / 2
             ? Array
-            : pool.Rent((int)Math.Min(needed + Length, System.Array.MaxLength));
+            : Pool.Rent((int)Math.Min(needed + Length, System.Array.MaxLength));
         Unread.CopyTo(target);
-        if (target != Array && !_leased && Array.Length > 0) pool.Return(Array);
+        if (target != Array && !_leased && Array.Length > 0) Pool.Return(Array);
         (Array, Start, End) = (target, 0, Length);
         return true;
     }

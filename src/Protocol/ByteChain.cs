@@ -10,6 +10,9 @@ internal sealed class ByteChain(SegmentPool pool)
     /// <summary>A place in the chain, valid until bytes are consumed or inserted before it.</summary>
     public readonly record struct Position(Segment Segment, int Offset, long LengthBefore);
 
+    /// <summary>Where new segments come from. Each goes back to the pool that it came from, so this may change at any time.</summary>
+    public SegmentPool Pool { get; set; } = pool;
+
     public Segment? Head { get; private set; }
 
     public long Length { get; private set; }
@@ -171,7 +174,7 @@ internal sealed class ByteChain(SegmentPool pool)
     private void InsertSegmentAfter(Segment previous, ReadOnlySpan<byte> content)
     {
         if (content.IsEmpty) return;
-        Segment segment = pool.Rent();
+        Segment segment = Pool.Rent();
         content.CopyTo(segment.Bytes);
         segment.End = content.Length;
         segment.Next = previous.Next;
@@ -183,7 +186,7 @@ internal sealed class ByteChain(SegmentPool pool)
     private Segment AddSegment()
     {
         if (_tail is not null) Growing?.Invoke();
-        Segment segment = pool.Rent();
+        Segment segment = Pool.Rent();
         if (_tail is null) Head = segment;
         else _tail.Next = segment;
         return _tail = segment;

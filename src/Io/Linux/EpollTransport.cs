@@ -4,7 +4,7 @@ namespace Threaded.Io.Linux;
 /// Level-triggered epoll. A request costs one receive and one send: a ready socket is read once a pass, never until it
 /// runs dry, which also keeps a flooding connection from starving the others.
 /// </summary>
-internal sealed class EpollTransport : ITransport
+internal sealed class EpollTransport : IDetachingTransport
 {
     private const int WakeToken = -1;
     private const EpollEvents Trouble = EpollEvents.Error | EpollEvents.HangUp;
@@ -63,6 +63,14 @@ internal sealed class EpollTransport : ITransport
     {
         var link = (Link)connection.TransportState!;
         SetWatched(link, EpollEvents.Readable, receiving && !link.InputEnded);
+    }
+
+    public bool TryDetach(Connection connection)
+    {
+        var link = (Link)connection.TransportState!;
+        Watch(link, EpollEvents.None);
+        _links.Remove(link.Slot);
+        return true;
     }
 
     public void Close(Connection connection)

@@ -42,6 +42,8 @@ internal sealed class TlsSession : IDisposable
         if (!_readingEnded && !_cipherInput.TryAppend(bytes)) _connection.OnBroken("The input buffer is full");
     }
 
+    public void UsePoolsOf(IoLoop loop) => (_cipherInput.Pool, CipherOutput.Pool) = (loop.ReceiveArrays, loop.Segments);
+
     public void OnInputEnded() => _cipher.InputEnded = true;
 
     /// <summary>Advances the handshake, or decrypts what has arrived.</summary>

@@ -41,6 +41,9 @@ internal sealed class UringLink(Connection connection)
     /// <summary>Closed or broken.</summary>
     public bool IsFinished;
 
+    /// <summary>It goes to another loop once nothing is <see cref="Active"/>.</summary>
+    public bool IsLeaving;
+
     /// <summary>Input arrives so fast that the multishot receive would take the other connections' buffers.</summary>
     public bool IsFlooding;
 
@@ -65,7 +68,7 @@ internal sealed class UringLink(Connection connection)
     {
         get
         {
-            if (IsFinished) return Operations.None;
+            if (IsFinished || IsLeaving) return Operations.None;
             Operations wanted = IsCongested ? Operations.AwaitRoom : Operations.None;
             if (InputEnded) return wanted;
             if (!PeerHungUp) wanted |= Operations.AwaitHangUp;

@@ -10,7 +10,7 @@ namespace Threaded.Io.Linux.Uring;
 /// one that succeeds posts no completion, which would end the wait.
 /// </para>
 /// </summary>
-internal sealed unsafe class UringTransport : ITransport
+internal sealed unsafe class UringTransport : IDetachingTransport
 {
     private const ulong WakeTag = ulong.MaxValue, CancelTag = ulong.MaxValue - 1;
     private const Operations Reading = Operations.Receive | Operations.AwaitInput;
@@ -96,6 +96,21 @@ internal sealed unsafe class UringTransport : ITransport
         var link = (UringLink)connection.TransportState!;
         link.IsPaused = !receiving;
         Queue(link);
+    }
+
+    public bool TryDetach(Connection connection)
+    {
+        var link = (UringLink)connection.TransportState!;
+        link.IsLeaving = true;
+        // Until its last completion, a receive on this ring may take bytes that must come before any that the next ring takes.
+        if (link.Active != Operations.None)
+        {
+            Queue(link);
+            return false;
+        }
+        if (link.IsQueued) _queued.Remove(link);
+        _links.Remove(link.Slot);
+        return true;
     }
 
     public void Close(Connection connection)
@@ -232,6 +247,7 @@ internal sealed unsafe class UringTransport : ITransport
         if (!link.IsFinished && completion.Result != -Errno.Cancelled) Report(link, operation, completion);
         if (completion.HasBuffer) _buffers.Return(completion.BufferId);
         if (completion.IsLast || (link.Wanted & operation) == 0) Queue(link);
+        if (link.IsLeaving && link.Active == Operations.None) link.Connection.Loop.MarkReady(link.Connection);
     }
 
     private void Report(UringLink link, Operations operation, Completion completion)
