@@ -21,6 +21,7 @@ internal static class MetricCatalog
         new("maxclients", "max_clients", "The maxclients setting."),
         new("total_connections_received", "connections_received_total", "Connections accepted."),
         new("rejected_connections", "connections_rejected_total", "Connections turned away."),
+        new("connection_moves", "connection_moves_total", "Moves of a connection to another IO thread."),
         new("evicted_clients", "evicted_clients_total", "Clients closed for maxmemory-clients."),
         new("total_commands_processed", "commands_processed_total", "Commands run."),
         new("total_net_input_bytes", "network_received_bytes_total", "Bytes read from sockets."),

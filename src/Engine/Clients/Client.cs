@@ -82,7 +82,8 @@ internal sealed class Client
     /// <summary>For a client without a session that runs a peer's commands, as a replica's link to its primary does.</summary>
     public string LinkAddress { get; set; } = "";
 
-    public SegmentPool Segments { get; }
+    /// <summary>The pool of its home thread.</summary>
+    public SegmentPool Segments { get; private set; }
 
     public Action OnNews { get; }
 
@@ -179,6 +180,13 @@ internal sealed class Client
     public bool IsKilled => Volatile.Read(ref _isKilled);
 
     public bool IsClosing => IsKilled || ClosesAfterReply;
+
+    /// <summary>For a client that has a new home thread.</summary>
+    public void UsePool(SegmentPool segments)
+    {
+        Segments = Reply.Output.Pool = segments;
+        Pushes.UsePool(segments);
+    }
 
     /// <summary>Drops the connection without sending what is pending. Safe from any thread.</summary>
     public void Kill() => TryKill();

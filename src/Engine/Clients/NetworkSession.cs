@@ -1,6 +1,7 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Runtime.CompilerServices;
+using Threaded.Engine.Balancing;
 using Threaded.Io;
 
 namespace Threaded.Engine.Clients;
@@ -25,34 +26,38 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
 
     private const int MaxUnauthenticatedInputBytes = 1024 * 1024;
 
-    /// <summary>Writes get their place in the journal only at the end of the pass.</summary>
-    private const long UnknownMark = -1;
-
-    private readonly ByteChain _unreleased;
-
-    // Replies that the journal has held back keep their own mark, or a steady flow of later ones would hold them for ever.
-    private readonly ByteChain _heldBack;
     private readonly Action _carry;
     private readonly Action _finishRun;
     private readonly OutputLimits _outputLimits;
     private readonly ClientEviction _eviction;
+    private UnreleasedReplies _unreleased;
     private RequestParser _parser;
     private int _batchBytes;
     private LoopTimer? _timeout;
-    private long _unreleasedMark;
-    private long _heldBackMark;
+    private IoThread? _destination;
+
+    // The id of the thread that last sent the batch, or the news of its end, to the home thread.
+    private int _handedOverBy;
     private bool _isRunning;
     private bool _isQueuedForReplies;
 
     public NetworkSession(ServerContext server, IoThread home, Connection connection)
-        : base(server, new Client(server, home.Loop.Segments, NewsFor(connection)))
+        : base(server, new Client(server, home.Loop.Segments, connection.Notify))
     {
         Home = home;
         Connection = connection;
-        _unreleased = new ByteChain(home.Loop.Segments);
-        _heldBack = new ByteChain(home.Loop.Segments);
-        _carry = () => home.Carry(this);
-        _finishRun = FinishRun;
+        _unreleased = new UnreleasedReplies(home.Loop.Segments);
+        _carry = () =>
+        {
+            Home.Meter.CountHandOver(_handedOverBy);
+            Home.Carry(this);
+        };
+        _finishRun = () =>
+        {
+            Home.Meter.CountHandOver(_handedOverBy);
+            FinishRun();
+        };
+        MeterTag = new MeterTag(Client.Id);
         _outputLimits = server.Services.Get<OutputLimits>();
         _eviction = server.Services.Get<ClientEviction>();
         Descriptor = connection.Socket.SafeHandle.DangerousGetHandle();
@@ -65,7 +70,10 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     /// <summary>For <see cref="ClientEviction"/>: this session's share of its running total.</summary>
     public long AccountedBytes;
 
-    public IoThread Home { get; }
+    public MeterTag MeterTag;
+
+    /// <summary>It changes only while no batch is running.</summary>
+    public IoThread Home { get; private set; }
 
     public Connection Connection { get; }
 
@@ -81,7 +89,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     public bool IsLocal => Connection.RemoteEndPoint is not IPEndPoint remote || IPAddress.IsLoopback(remote.Address);
 
     /// <summary>Replies and pushes that the kernel has not taken yet.</summary>
-    public long UnsentBytes => Connection.Output.Length + _heldBack.Length + _unreleased.Length + Client.Pushes.PendingBytes;
+    public long UnsentBytes => Connection.Output.Length + _unreleased.Length + Client.Pushes.PendingBytes;
 
     /// <summary>What the output limits apply to. This and the sizes below may be read, as estimates, from any thread.</summary>
     public long OutputBytes => (Client.Role == ClientRole.Replica ? 0 : UnsentBytes) + Client.Attachments.OutputBytes;
@@ -92,7 +100,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         _eviction.BudgetBytes is > 0 and var budget && ClientEviction.MayEvict(Client) ? budget : long.MaxValue);
 
     /// <summary>Some replies have yet to reach <see cref="Connection"/>.</summary>
-    public bool HasUnreleasedReplies => !_heldBack.IsEmpty || !_unreleased.IsEmpty;
+    public bool HasUnreleasedReplies => !_unreleased.IsEmpty;
 
     /// <summary>The requests that are running or yet to run.</summary>
     public long InputBytes => (long)_batchBytes + Math.Max(0, Connection.Input.Length);
@@ -109,13 +117,29 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     /// <summary>For <see cref="ClientSweep"/>: the bytes moved so far, and when it first saw that count.</summary>
     public (long Bytes, long Ticks) LastSeenTraffic { get; set; }
 
+    /// <summary>A replica's link works on the connection from outside the session.</summary>
+    private bool MayMove => Client.Role == ClientRole.Normal;
+
     public void OnActivity()
     {
+        if (Home.Meter.IsOn) Home.Meter.CountEvent(ref MeterTag, Connection.BytesReceived + Connection.BytesSent, MayMove);
+        if (_destination is not null && !_isRunning && TryLeave()) return;
         Advance();
         Home.RunIfGroupIsFull();
     }
 
-    public override void SendHome() => Home.Resume(this, _carry);
+    /// <summary>Has the session move once its current run has ended, if it can move. Safe from any thread, and the last request counts.</summary>
+    public void MoveTo(IoThread destination)
+    {
+        Volatile.Write(ref _destination, destination);
+        Connection.Notify();
+    }
+
+    public override void SendHome()
+    {
+        _handedOverBy = Environment.CurrentManagedThreadId;
+        Home.Resume(this, _carry);
+    }
 
     /// <summary>For <see cref="PushQueue"/>, on any thread: pushes can pile up while this session's thread is busy.</summary>
     public void OnPushed(long pendingBytes)
@@ -128,38 +152,50 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     public void SendReplies(long mark)
     {
         _isQueuedForReplies = false;
-        if (_unreleasedMark == UnknownMark) _unreleasedMark = mark;
-        if (Connection.IsClosed || Client.IsKilled) return;
-        if (!_heldBack.IsEmpty && !TryRelease(_heldBack, _heldBackMark)) return;
-        if (!_unreleased.IsEmpty && !TryRelease(_unreleased, _unreleasedMark))
-        {
-            _heldBack.TakeAll(_unreleased);
-            _heldBackMark = _unreleasedMark;
-        }
-        Connection.Flush();
+        if (!Connection.IsClosed && !Client.IsKilled) _unreleased.Release(mark, Server.Journal, Client, Connection);
     }
 
     protected override void OnRunEnded(CommandThread thread)
     {
-        if (thread == Home) FinishRun();
-        else Home.Loop.Post(_finishRun);
+        if (thread == Home)
+        {
+            FinishRun();
+            return;
+        }
+        _handedOverBy = Environment.CurrentManagedThreadId;
+        Home.Loop.Post(_finishRun);
     }
 
-    private static Action NewsFor(Connection connection)
+    /// <summary>Starts the move that was asked for, if there is still a reason to. True if nothing else may be done meanwhile.</summary>
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private bool TryLeave()
     {
-        Action markReady = () => connection.Loop.MarkReady(connection);
-        return () => connection.Loop.Post(markReady);
+        if (_isQueuedForReplies)
+        {
+            // This thread has yet to come back to the session at the end of the pass.
+            Home.Loop.MarkReady(Connection);
+            return true;
+        }
+        IoThread destination = Interlocked.Exchange(ref _destination, null)!;
+        if (destination == Home || !MayMove || Client.IsClosing || !Home.Loop.CanMoveConnections) return false;
+        if (_timeout is not null) Home.Loop.Timers.Cancel(_timeout);
+        Connection.MoveTo(destination.Loop, () => Arrive(destination));
+        return true;
+    }
+
+    private void Arrive(IoThread home)
+    {
+        Home = home;
+        home.Arrivals++;
+        Client.UsePool(home.Loop.Segments);
+        _unreleased.UsePool(home.Loop.Segments);
+        if (_timeout is not null) _timeout = home.Loop.Timers.ScheduleAt(_timeout.DueTimestamp, _timeout.Callback);
+        // It gets on with its work before it moves again, or a stream of moves would starve it.
+        Advance();
+        if (_destination is not null) home.Loop.MarkReady(Connection);
     }
 
     private string Describe(EndPoint? endPoint) => endPoint is IPEndPoint ? endPoint.ToString()! : $"{Connection.LocalEndPoint}:0";
-
-    private bool TryRelease(ByteChain replies, long mark)
-    {
-        if (Server.Journal?.IsSafeToReply(mark, Client) == false) return false;
-        if (Connection.IsBroken) replies.Clear();
-        Connection.Output.TakeAll(replies);
-        return true;
-    }
 
     private void FinishRun()
     {
@@ -169,7 +205,8 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         QueueReplies();
         ApplyLimits();
         // Further work waits for the next pass, so that one deep pipeline cannot keep the thread.
-        if (Batch is not null || Connection.Input.Length > 0 || Connection.InputEnded || Client.IsClosing) Home.Loop.MarkReady(Connection);
+        bool hasWork = Batch is not null || Connection.Input.Length > 0 || Connection.InputEnded || Client.IsClosing;
+        if (hasWork || _destination is not null) Home.Loop.MarkReady(Connection);
     }
 
     private void Advance()
@@ -243,6 +280,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
     {
         if (_timeout is not null) Home.Loop.Timers.Cancel(_timeout);
         _timeout = null;
+        if (suspension is KeyWait) Home.Meter.CountWakeUp(Connection.LastNotifierId);
         EndSuspension(suspension, Home.Keyspace.Statistics);
         if (NextRequest == Batch!.Count) EndBatch();
     }
@@ -256,12 +294,8 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
             if (Client.Suspension is { } suspension) suspension.DeliverPushes();
             else Client.Pushes.MoveTo(replies);
         }
-        if (!replies.IsEmpty)
-        {
-            _unreleased.TakeAll(replies);
-            _unreleasedMark = UnknownMark;
-        }
-        if ((_unreleased.IsEmpty && _heldBack.IsEmpty) || _isQueuedForReplies) return;
+        if (!replies.IsEmpty) _unreleased.TakeAll(replies);
+        if (_unreleased.IsEmpty || _isQueuedForReplies) return;
         _isQueuedForReplies = true;
         Home.ScheduleReplies(this);
     }
@@ -332,7 +366,6 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         Client.Pushes.Clear();
         Client.Reply.Output.Clear();
         _unreleased.Clear();
-        _heldBack.Clear();
         Connection.Close();
         _eviction.Forget(this);
     }

@@ -35,6 +35,9 @@ internal sealed class NetworkSettings : ISettingGroup
 
     public Setting<int> MaxClients { get; } = Declare.Integer("maxclients", 10_000, 1, int.MaxValue, "The most clients that may be connected at once.");
 
+    public Setting<bool> BalancesConnections { get; } = Declare.YesNo(
+        "io-threads-balance", true, "Move busy connections between IO threads as the load changes. The `dotnetty` backend never does.");
+
     /// <summary>Listen on a port that the system picks, and then show it as <see cref="Port"/>. For servers inside another program.</summary>
     public bool PicksFreePort { get; set; }
 }

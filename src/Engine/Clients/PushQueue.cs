@@ -37,6 +37,11 @@ internal sealed class PushQueue(Client client)
         output.Growing = growing;
     }
 
+    public void UsePool(SegmentPool segments)
+    {
+        lock (_lock) _pending?.Pool = segments;
+    }
+
     /// <summary>For a client that is closing, and so takes no more.</summary>
     public void Clear()
     {

@@ -1,4 +1,5 @@
 using Microsoft.Extensions.ObjectPool;
+using Threaded.Engine.Balancing;
 using Threaded.Io;
 
 namespace Threaded.Engine.Execution;
@@ -21,12 +22,18 @@ internal sealed class IoThread : CommandThread
         Loop = loop;
         _workers = workers;
         Builder = new BatchBuilder(server);
+        Meter = new LoadMeter(loop);
         loop.Post(() => loop.PassEnding = EndPass);
     }
 
     public IoLoop Loop { get; }
 
     public BatchBuilder Builder { get; }
+
+    public LoadMeter Meter { get; }
+
+    /// <summary>The connections that have moved here. This thread writes it, and any may read it.</summary>
+    public long Arrivals { get; set; }
 
     public long MostCommandsInAPass { get; set; }
 
@@ -38,6 +45,7 @@ internal sealed class IoThread : CommandThread
         _runnable.Enqueue(session);
         _scheduledKeys += session.Batch!.Prefetches.Count;
         _commandsInPass += session.Batch.Count;
+        if (Meter.IsOn) Meter.CountRun(session.Batch, isNew: session.NextRequest == 0);
     }
 
     /// <summary>Has the session's replies sent at the end of this pass, after every write of the pass is in the journal.</summary>
@@ -62,6 +70,8 @@ internal sealed class IoThread : CommandThread
     private void RunScheduled()
     {
         _scheduledKeys = 0;
+        bool isTimed = Meter.IsOn && _runnable.Count > 0;
+        Instant clock = isTimed ? Instant.Now : default;
         while (_runnable.TryDequeue(out NetworkSession? session))
         {
             if (_workers is not null)
@@ -72,6 +82,10 @@ internal sealed class IoThread : CommandThread
             // The next client's first records load while this one runs.
             if (_runnable.TryPeek(out NetworkSession? next)) next.Batch!.Prefetches.LoadAheadOf(0);
             Carry(session);
+            if (!isTimed) continue;
+            Instant started = clock;
+            clock = Instant.Now;
+            Meter.CountTime(ref session.MeterTag, clock.TicksSince(started));
         }
     }
 
