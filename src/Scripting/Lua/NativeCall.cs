@@ -12,6 +12,9 @@ internal readonly struct NativeCall(LuaThread thread, int first, int count)
 
     public LuaState State => Thread.State;
 
+    /// <summary>The call is a statement of its own, so whatever it returns is dropped.</summary>
+    public bool IsResultUnused => Thread.CurrentFrame.WantedResults == 0;
+
     /// <summary>Nil where the argument is missing.</summary>
     public LuaValue this[int position] => position <= Count ? Thread.Stack[First + position - 1] : default;
 

@@ -79,9 +79,10 @@ internal sealed class ServerApi
         if (TryBuildCommand(call, words) is { } problem) return raises ? throw ErrorTable.Raise(problem) : call.Return(ErrorTable.Raise(problem).Value);
 
         ReadOnlySpan<byte> reply = run.Call(words.View);
-        call.Return(new ReplyReader(call.Thread, reply).Read());
+        bool fails = raises && reply[0] == '-';
+        call.Return(call.IsResultUnused && !fails ? default : new ReplyReader(call.Thread, reply).Read());
         if (run.IsPollDue) call.State.Poll();
-        return raises && reply[0] == '-' ? throw new LuaError(call.Thread.Pop()) : 1;
+        return fails ? throw new LuaError(call.Thread.Pop()) : 1;
     }
 
     private int CheckPermission(NativeCall call)

@@ -6,6 +6,7 @@ namespace Threaded.Scripting.Lua.Libraries;
 internal static class MessagePackLibrary
 {
     private const int MaxPackDepth = 16;
+    private const int MostFieldsReserved = 16;
 
     private enum Marker : byte
     {
@@ -196,7 +197,9 @@ internal static class MessagePackLibrary
         private LuaTable ReadTable(long count, bool isMap)
         {
             if (!LuaState.HasStackRoom) throw call.Error("stack overflow (MessagePack data is nested too deeply)");
-            var table = new LuaTable();
+            // Only a map of names is sized in advance: the length of a list with holes depends on how it grew.
+            bool hasNames = isMap && _rest is [>= (byte)Marker.FixString and < (byte)Marker.Nil, ..];
+            var table = new LuaTable(fields: hasNames ? (int)Math.Min(count, MostFieldsReserved) : 0);
             // What is being built stays on the stack, so that it counts as live.
             call.Thread.Push(table);
             for (long index = 1; index <= count; index++)
