@@ -19,7 +19,7 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
 
     private readonly RespWriter _commandReply = new(new SegmentPool(maxIdleSegments: 2));
     private ArgumentList _words = new();
-    private long _startedTicks;
+    private Instant _started;
     private Instant _lastPoll;
     private int _state;
     private bool _isBusy;
@@ -45,9 +45,11 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     /// <summary>It has the script turn, so no other script of its kind is running, and it takes its keys' turns as it meets them.</summary>
     public bool IsExclusive => !Rules.Flags.KeepsToItsKeys();
 
+    public bool IsInProgress => Client is not null;
+
     public long MaxMemoryBytes => settings.MaxMemoryBytes.Value;
 
-    public long ElapsedMs => (long)Stopwatch.GetElapsedTime(_startedTicks).TotalMilliseconds;
+    public long ElapsedMs => (long)Stopwatch.GetElapsedTime(0, Instant.Now.TicksSince(_started)).TotalMilliseconds;
 
     /// <summary>The protocol in which the script sees replies.</summary>
     public bool SeesResp3 { get => _commandReply.IsResp3; set => _commandReply.IsResp3 = value; }
@@ -64,8 +66,7 @@ internal sealed class ScriptRun(ServerContext server, ScriptSettings settings, B
     {
         (Client, Keyspace, Reply, Kind, Name) = (call.Client, call.Keyspace, call.Reply, kind, name);
         (_state, SeesResp3, IsPollDue, Audience) = (Clean, false, false, Audience.Everyone);
-        _startedTicks = Stopwatch.GetTimestamp();
-        _lastPoll = Instant.Now;
+        _started = _lastPoll = Instant.Now;
         Rules.Start(flags, call.Command.Has(CommandFlags.ReadOnly), keys);
         for (int i = 0; kind == ScriptKind.Function && i < call.Args.Count; i++) Invocation.Add(call.Args[i]);
     }

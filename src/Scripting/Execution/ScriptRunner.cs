@@ -1,5 +1,3 @@
-using System.Collections.Concurrent;
-
 namespace Threaded.Scripting.Execution;
 
 /// <summary>What EVAL and FCALL share: turning a script's flags into command flags, and running it.</summary>
@@ -8,7 +6,7 @@ internal sealed class ScriptRunner(ServerContext server, ScriptSettings settings
     private const int FirstKey = 3;
 
     private readonly ScriptRun _exclusiveRun = new(server, settings, busy);
-    private readonly ConcurrentBag<ScriptRun> _spareRuns = [];
+    private readonly PerThread<ScriptRun> _parallelRuns = new(() => new ScriptRun(server, settings, busy));
 
     /// <summary>See <see cref="ScriptRules.AllowsAnyCommand"/>.</summary>
     public bool AllowsAnyCommand { get; set; }
@@ -16,12 +14,12 @@ internal sealed class ScriptRunner(ServerContext server, ScriptSettings settings
     /// <summary>The command as the gates should see it, so that a script that declares its needs is refused before it starts.</summary>
     public static Command Refine(Command command, ScriptFlags script)
     {
-        if (script.HasFlag(ScriptFlags.Unstated)) return script.KeepsToItsKeys() ? command.WithFlags(command.Flags & ~CommandFlags.UndeclaredKeys) : command;
-        CommandFlags flags = command.Flags & ~(CommandFlags.Stale | CommandFlags.MayReplicate | CommandFlags.Write | CommandFlags.DenyOom | CommandFlags.UndeclaredKeys);
+        CommandFlags flags = script.KeepsToItsKeys() ? command.Flags & ~CommandFlags.UndeclaredKeys : command.Flags;
+        if (script.HasFlag(ScriptFlags.Unstated)) return flags == command.Flags ? command : command.WithFlags(flags);
+        flags &= ~(CommandFlags.Stale | CommandFlags.MayReplicate | CommandFlags.Write | CommandFlags.DenyOom);
         if (!script.HasFlag(ScriptFlags.NoWrites)) flags |= CommandFlags.Write;
         if ((script & (ScriptFlags.NoWrites | ScriptFlags.AllowOom)) == 0) flags |= CommandFlags.DenyOom;
         if (script.HasFlag(ScriptFlags.AllowStale)) flags |= CommandFlags.Stale;
-        if (!script.KeepsToItsKeys()) flags |= CommandFlags.UndeclaredKeys;
         return command.WithFlags(flags);
     }
 
@@ -34,8 +32,9 @@ internal sealed class ScriptRunner(ServerContext server, ScriptSettings settings
         call.PropagatesItself = true;
         if (!MayStart(ref call, flags)) return;
 
-        bool isExclusive = !flags.KeepsToItsKeys();
-        ScriptRun run = isExclusive ? _exclusiveRun : _spareRuns.TryTake(out ScriptRun? spare) ? spare : new ScriptRun(server, settings, busy);
+        ScriptRun run = flags.KeepsToItsKeys() ? _parallelRuns.Value : _exclusiveRun;
+        // An overdue script serves other clients from inside its run.
+        if (run.IsInProgress) run = _parallelRuns.Renew();
         Arguments keys = call.Args.From(FirstKey).First(keyCount);
         int database = call.Client.DatabaseIndex;
         try
@@ -48,7 +47,6 @@ internal sealed class ScriptRunner(ServerContext server, ScriptSettings settings
         {
             call.Client.DatabaseIndex = database;
             run.End();
-            if (!isExclusive) _spareRuns.Add(run);
         }
     }
 

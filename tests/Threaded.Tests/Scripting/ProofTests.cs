@@ -149,6 +149,19 @@ public sealed class ProofTests() : ScriptTest("--io-threads", "2", "--shards", "
     }
 
     [Fact]
+    public void A_proven_script_serves_a_client_blocked_on_several_shards_before_the_next_command()
+    {
+        const string Push = "return redis.call('lpush', KEYS[1], 'job')";
+        Assert.True(IsProven(Push));
+        using RespClient consumer = Server.Connect();
+        consumer.Send("BRPOP", "a", "b", "c", 0);
+        Eventually.Equal("1", () => Client.Info("blocked_clients"));
+
+        Assert.Equal([":1", ":0"], Client.Pipeline([["EVAL", Push, 1, "b"], ["LLEN", "b"]]).Select(reply => reply.ToString()));
+        Assert.Equal("[b, job]", consumer.Read().ToString());
+    }
+
+    [Fact]
     public void A_renamed_command_is_judged_as_what_it_now_is()
     {
         using var server = new TestServer("--shards", "256", "--rename-command", "GET", "fetch", "--rename-command", "KEYS", "get");
