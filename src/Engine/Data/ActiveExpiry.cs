@@ -1,142 +1,137 @@
 using System.Diagnostics;
-using Threaded.Storage.Tables;
+using System.Runtime.InteropServices;
 
 namespace Threaded.Engine.Data;
 
 /// <summary>
-/// Deletes expired keys and fields that nobody asks for. Each cycle samples every database's index in short slices, and
-/// stays with one for as long as a good part of the sample has expired, up to a quarter of the time between cycles.
+/// Deletes expired keys and fields that nobody asks for. In each cycle a background thread sweeps every database for up to a quarter
+/// of the time between cycles. If that is not enough, the IO threads help, so expiry has as many threads as the writers do and takes its
+/// time from them. A shard that the sweep finds busy gets a helper that queues for its turn, and holds nothing else up.
 /// </summary>
 internal sealed class ActiveExpiry(ServerContext server) : IComponent, IResettableStatistics, IDisposable
 {
-    private const int KeysPerSlice = 64;
-    private const int FieldsPerSlice = 256;
+    private const int MostSharePercent = 75;
+    private const int ShareStepPercent = 10;
 
     private readonly BackgroundKeyspace _access = new(server);
-    private readonly List<Record> _sample = [];
+    private readonly ExpiryTime _time = new();
+    private readonly List<ExpiryPlace> _places = [];
+    private readonly Dictionary<IoThread, ExpiryHelper> _helperOnThread = [];
+    private readonly Dictionary<int, ExpiryHelper> _helperAtShard = [];
     private IFieldExpirer? _fieldExpirer;
     private PeriodicThread? _thread;
-    private int _nextShard;
-    private long _sampledInCycle;
-    private long _expiredInCycle;
+    private volatile bool _isStopped;
+    private long _lastExpiringCount;
 
     /// <summary>DEBUG SET-ACTIVE-EXPIRE turns it off.</summary>
     public bool IsEnabled { get; set; } = true;
 
-    /// <summary>Cycles that ended because their time was up.</summary>
+    /// <summary>Cycles in which the background thread's time was up before its work was.</summary>
     public long TimeCapsReached { get; private set; }
 
-    public TimeSpan TimeSpent { get; private set; }
+    /// <summary>On all threads.</summary>
+    public TimeSpan TimeSpent => _time.Spent;
 
     /// <summary>A moving average of how much of a sample had expired.</summary>
     public double StalePercent { get; private set; }
 
-    private bool MayRun => IsEnabled && server.ExpiryHolds == ExpiryHolds.None;
-
     public void Start()
     {
         _fieldExpirer = server.Services.All<IFieldExpirer>().SingleOrDefault();
-        _thread = new PeriodicThread("expiry", RunCycle);
+        ExpirySweep sweep = NewSweep();
+        _thread = new PeriodicThread("expiry", () => RunCycle(sweep));
     }
 
-    public void Stop() => _thread?.Dispose();
+    public void Stop()
+    {
+        _isStopped = true;
+        _thread?.Dispose();
+    }
 
     public void Dispose() => _access.Dispose();
 
-    public void ResetStatistics() => (TimeCapsReached, TimeSpent, StalePercent) = (0, TimeSpan.Zero, 0);
+    public void ResetStatistics()
+    {
+        (TimeCapsReached, StalePercent) = (0, 0);
+        _time.ResetSpent();
+    }
 
-    private int RunCycle()
+    private bool MayRun() => IsEnabled && !_isStopped && server.ExpiryHolds == ExpiryHolds.None;
+
+    private ExpirySweep NewSweep() => new(server, _fieldExpirer, MayRun);
+
+    private int RunCycle(ExpirySweep sweep)
     {
         int periodMs = 1000 / server.Settings.Hz.Value;
-        if (!MayRun) return periodMs;
+        if (!MayRun()) return periodMs;
 
-        int effort = server.Settings.ActiveExpireEffort.Value - 1;
-        TimeSpan budget = TimeSpan.FromMilliseconds(periodMs * (25 + 2 * effort) / 100.0);
-        long started = Stopwatch.GetTimestamp();
-        _sampledInCycle = _expiredInCycle = 0;
-        Shard[] shards = server.Shards.All;
-        for (int visited = 0; visited < shards.Length; visited++)
+        long started = Stopwatch.GetTimestamp(), ticksPerPercent = Stopwatch.Frequency * periodMs / 100_000;
+        int basePercent = 23 + 2 * server.Settings.ActiveExpireEffort.Value;
+        long expiringCount = FindPlaces();
+        sweep.Start(CollectionsMarshal.AsSpan(_places));
+        while (sweep.CanGoOn && Stopwatch.GetTimestamp() - started < basePercent * ticksPerPercent)
         {
-            Shard shard = shards[_nextShard = (_nextShard + 1) % shards.Length];
-            if (TryFinishShard(shard, tolerablePercent: 10 - effort, started, budget)) continue;
-            TimeCapsReached++;
-            break;
+            // It enters with no turn, and borrows each if it is free.
+            using BackgroundKeyspace.Visit visit = _access.Enter(default(ShardSet));
+            sweep.RunSlice(visit.Keyspace);
         }
-        TimeSpan spent = Stopwatch.GetElapsedTime(started);
-        TimeSpent += spent;
-        StalePercent = double.Lerp(StalePercent, 100.0 * _expiredInCycle / Math.Max(1, _sampledInCycle), 0.05);
-        return Math.Max(1, periodMs - (int)spent.TotalMilliseconds);
+        if (sweep.CanGoOn) TimeCapsReached++;
+        StalePercent = double.Lerp(StalePercent, 100.0 * sweep.ExpiredKeys / Math.Max(1, sweep.SampledKeys), 0.05);
+
+        AdaptShare(basePercent, expiringCount);
+        _time.Allow(_time.SharePercent * ticksPerPercent * server.Threads.Io.Count);
+        bool hasTimeForMore = _time.Spend(Stopwatch.GetTimestamp() - started, sweep.CanGoOn);
+        if (sweep.Pending.Count != 0) QueueAtContendedShards(sweep);
+        if (hasTimeForMore) EnlistIoThreads(sweep);
+        return Math.Max(1, periodMs - (int)Stopwatch.GetElapsedTime(started).TotalMilliseconds);
     }
 
-    private bool TryFinishShard(Shard shard, int tolerablePercent, long started, TimeSpan budget)
+    /// <summary>Returns how many keys have an expiry or fields with one. It reads without turns: a stale count only costs or saves one visit.</summary>
+    private long FindPlaces()
     {
-        // Starting at a random database keeps one that is always full of expired keys from starving the others.
-        int count = shard.Databases.Length;
-        for (int step = 0, first = Random.Shared.Next(count); step < count; step++)
+        _places.Clear();
+        long total = 0;
+        foreach (Shard shard in server.Shards.All)
         {
-            int index = (first + step) % count;
-            // Read without the turn: a stale count only costs or saves one visit.
-            if (shard.Databases[index] is { Expiring.Count: 0, WithExpiringFields.Count: 0 }) continue;
-            while (RunSlice(shard, index) > tolerablePercent)
+            for (int index = 0; index < shard.Databases.Length; index++)
             {
-                if (Stopwatch.GetElapsedTime(started) > budget) return false;
+                long count = shard.Databases[index].Expiring.Count + shard.Databases[index].WithExpiringFields.Count;
+                if (count != 0) _places.Add(new ExpiryPlace(shard.Index, index));
+                total += count;
             }
         }
-        return true;
+        return total;
     }
 
-    /// <summary>Returns the percentage of the sample that had expired.</summary>
-    private int RunSlice(Shard shard, int databaseIndex)
+    // Deleting a key costs about as much as a pipelined write, so a fixed quarter of the time could not keep up with steady writers.
+    private void AdaptShare(int basePercent, long expiringCount)
     {
-        using BackgroundKeyspace.Visit visit = _access.Enter(shard);
-        if (!MayRun) return 0;
-        visit.Keyspace.Effects.AreIndependent = true;
-        long started = Stopwatch.GetTimestamp();
-        int percent = Math.Max(ExpireKeys(visit.Keyspace, shard, databaseIndex), ExpireFields(visit.Keyspace, shard, databaseIndex));
-        server.Latency.Record("expire-cycle", started);
-        return percent;
+        int step = !_time.TakeHasRunOut() ? -ShareStepPercent : expiringCount > _lastExpiringCount ? ShareStepPercent : 0;
+        _time.SharePercent = Math.Clamp(_time.SharePercent + step, basePercent, MostSharePercent);
+        _lastExpiringCount = expiringCount;
     }
 
-    private int ExpireKeys(Keyspace keyspace, Shard shard, int databaseIndex)
+    private void QueueAtContendedShards(ExpirySweep sweep)
     {
-        Database database = shard.Databases[databaseIndex];
-        database.ExpiryCursor = TakeSample(database.Expiring, database.ExpiryCursor);
-        int expired = 0;
-        foreach (Record record in _sample)
+        IEnumerable<ExpiryPlace> contended = sweep.Pending.Where(entry => entry.IsContended).Select(entry => entry.Place);
+        foreach (IGrouping<int, ExpiryPlace> places in contended.GroupBy(place => place.Shard))
         {
-            if (!keyspace.IsExpired(record)) continue;
-            keyspace.Expire(keyspace.KeyOf(record.Key, KeyHash.Of(record.Key), shard.Index, databaseIndex), record);
-            expired++;
+            var shard = ShardSet.Of(places.Key);
+            ref ExpiryHelper? helper = ref CollectionsMarshal.GetValueRefOrAddDefault(_helperAtShard, places.Key, out _);
+            (helper ??= new ExpiryHelper(NewSweep(), _time, stint => TurnAction.Post(server, shard, stint))).Assign([.. places]);
         }
-        _sampledInCycle += _sample.Count;
-        _expiredInCycle += expired;
-        return 100 * expired / Math.Max(1, _sample.Count);
     }
 
-    private int ExpireFields(Keyspace keyspace, Shard shard, int databaseIndex)
+    // Each helper gets all the places, so none is left out when a thread is taken up by a long script.
+    private void EnlistIoThreads(ExpirySweep sweep)
     {
-        Database database = shard.Databases[databaseIndex];
-        ulong next = TakeSample(database.WithExpiringFields, database.FieldExpiryCursor);
-        int fieldsLeft = FieldsPerSlice, hashesWithDueFields = 0;
-        foreach (Record record in _sample)
+        ExpiryPlace[] places = [.. sweep.Pending.Select(entry => entry.Place)];
+        IoThread[] threads = [.. server.Threads.Io];
+        Random.Shared.Shuffle(threads);
+        foreach (IoThread thread in threads.Take(places.DistinctBy(place => place.Shard).Count()))
         {
-            if (keyspace.IsExpired(record) || database.Snapshot?.IsSlowToChange(record, KeyHash.Of(record.Key)) == true) continue;
-            // A copy of the name, because removing the last field frees the record.
-            int removed = _fieldExpirer!.ExpireDueFields(keyspace, keyspace.KeyOf(record.Key.ToArray(), databaseIndex), record, fieldsLeft);
-            if ((fieldsLeft -= removed) <= 0) return 100;
-            if (removed > 0) hashesWithDueFields++;
+            ref ExpiryHelper? helper = ref CollectionsMarshal.GetValueRefOrAddDefault(_helperOnThread, thread, out _);
+            (helper ??= new ExpiryHelper(NewSweep(), _time, stint => TurnAction.PostTo(thread, server, default, stint))).Assign([.. places]);
         }
-        database.FieldExpiryCursor = next;
-        return 100 * hashesWithDueFields / Math.Max(1, _sample.Count);
-    }
-
-    private ulong TakeSample(in HashTable<Record> index, ulong cursor)
-    {
-        _sample.Clear();
-        // A small index is taken whole, so that a cursor near its end cannot make it look clean.
-        if (index.Count <= KeysPerSlice) cursor = 0;
-        do cursor = index.Scan(cursor, _sample);
-        while (cursor != 0 && _sample.Count < KeysPerSlice);
-        return cursor;
     }
 }

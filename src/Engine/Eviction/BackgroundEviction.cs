@@ -6,6 +6,7 @@ namespace Threaded.Engine.Eviction;
 internal sealed class BackgroundEviction(ServerContext server) : IComponent, IPeriodicTask, IResettableStatistics
 {
     private readonly MemoryLimit _limit = server.MemoryLimit;
+    private readonly bool[] _isAwaited = new bool[server.Shards.All.Length];
     private bool _isRunning;
     private volatile bool _isStopped;
     private long _exceededSinceTicks;
@@ -26,8 +27,9 @@ internal sealed class BackgroundEviction(ServerContext server) : IComponent, IPe
         {
             _limit.Budget.Apply();
             if (_limit.Budget.ExcessBytes > 0) server.Log.Warning("WARNING: the new maxmemory is below the memory in use, so keys will be evicted or writes refused.");
-            EvictSoon();
+            Reconsider();
         });
+        _limit.Settings.Policy.OnChange(Reconsider);
     }
 
     public void Stop() => _isStopped = true;
@@ -48,17 +50,39 @@ internal sealed class BackgroundEviction(ServerContext server) : IComponent, IPe
 
     public void ResetStatistics() => (_exceededBefore, _exceededSinceTicks) = (TimeSpan.Zero, 0);
 
+    private void Reconsider()
+    {
+        _limit.Reconsider();
+        EvictSoon();
+    }
+
     private void EvictSoon()
     {
-        if (_limit.NeedsAttention && !Interlocked.Exchange(ref _isRunning, true)) PostSlice(default);
+        if (!_limit.MayHaveWork || Interlocked.Exchange(ref _isRunning, true)) return;
+        TurnAction.Post(server, default, keyspace =>
+        {
+            Volatile.Write(ref _isRunning, false);
+            RunSlice(keyspace);
+        });
+    }
+
+    /// <summary>Queues for one turn. Eviction elsewhere goes on meanwhile, however long that takes.</summary>
+    private void EvictWhenFree(int shard)
+    {
+        if (Interlocked.Exchange(ref _isAwaited[shard], true)) return;
+        TurnAction.Post(server, ShardSet.Of(shard), keyspace =>
+        {
+            Volatile.Write(ref _isAwaited[shard], false);
+            RunSlice(keyspace);
+        });
     }
 
     // A unit with no effects may be begun again, so eviction can make its own units inside the action's.
-    private void PostSlice(ShardSet shards) => TurnAction.Post(server, shards, keyspace =>
+    private void RunSlice(Keyspace keyspace)
     {
-        EvictionOutcome outcome = _isStopped ? EvictionOutcome.UnderLimit : _limit.Enforce(keyspace);
-        if (outcome == EvictionOutcome.OutOfTime) PostSlice(default);
-        else if (shards.IsEmpty && _limit.IsFallingBehind(outcome)) PostSlice(server.Actors.All);
-        else Volatile.Write(ref _isRunning, false);
-    });
+        if (_isStopped) return;
+        EvictionResult result = _limit.Enforce(keyspace);
+        if (result.Outcome == EvictionOutcome.OutOfTime) EvictSoon();
+        else if (result.Outcome == EvictionOutcome.Busy) EvictWhenFree(result.BusyShard);
+    }
 }

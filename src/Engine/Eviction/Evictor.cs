@@ -5,59 +5,91 @@ namespace Threaded.Engine.Eviction;
 
 internal enum EvictionOutcome
 {
+    /// <summary>It has freed what it set out to.</summary>
     UnderLimit,
     OutOfTime,
 
-    /// <summary>A turn that it needs is taken, or a snapshot still needs the key.</summary>
+    /// <summary>The keys that should go next are in a shard whose turn is taken.</summary>
     Busy,
+
+    /// <summary>A snapshot still needs the key, or the settings have changed.</summary>
+    Interrupted,
     NothingToEvict,
 }
 
+/// <param name="BusyShard">The shard to wait for, if the outcome is <see cref="EvictionOutcome.Busy"/>.</param>
+internal readonly record struct EvictionResult(EvictionOutcome Outcome, long FreedBytes = 0, int BusyShard = 0);
+
 /// <summary>
 /// One thread's eviction. Each round samples one shard into a pool that spans all of them, then evicts the pool's best. It never waits
-/// for a turn: it uses those that its job holds, borrows idle ones one at a time, and stops at a busy one, where it goes on next time.
+/// for a turn: it uses those that its job holds, borrows idle ones one at a time, and passes over busy ones.
 /// </summary>
 internal sealed class Evictor(Keyspace keyspace)
 {
-    private const int RoundsPerClockReading = 16;
-    private const int SpinsForATurn = 32;
+    private const int StepsPerClockReading = 32;
 
     private static readonly KeyEvent Evicted = new(EventClass.Evicted, "evicted");
 
     private readonly ServerContext _server = keyspace.Server;
     private readonly MemorySettings _settings = keyspace.Server.MemoryLimit.Settings;
     private readonly MemoryBudget _budget = keyspace.Server.MemoryLimit.Budget;
-    private readonly KeyCensus _census = new(keyspace.Server.Shards);
+    private readonly KeyCensus _census = new(keyspace.Server.Shards, keyspace.Server.Statistics.Keys);
     private readonly EvictionPool _pool = new();
     private readonly Record[] _sample = new Record[MemorySettings.MaxSamples + Bucket.Slots];
+    private ExcessClaim _claim = new(keyspace.Server);
     private (int Shard, int DatabaseIndex)? _toSample;
     private EvictionPolicy _policy;
     private bool _hasSampled;
     private long _freedBytes;
 
+    // The shards found busy since the last key went, and the latest of them.
+    private ShardSet _busy;
+    private int _busyShard;
+
     /// <summary>Evicts until the server is under its limit, or cannot go on. No unit of work may be open.</summary>
-    public EvictionOutcome Run(long startedTicks, long allowedTicks)
+    /// <param name="owedBytes">
+    /// If given, it frees only that much, from whatever shards are free. Otherwise it stops at a busy shard that is
+    /// <see cref="KeyCensus.IsCrowded"/>, and goes on there next time.
+    /// </param>
+    public EvictionResult Run(long startedTicks, long allowedTicks, long? owedBytes)
     {
         if (_policy != _settings.Policy.Value) Restart();
-        if (_policy == EvictionPolicy.Noeviction) return EvictionOutcome.NothingToEvict;
-
-        // The target is fixed now, so that the messages that eviction causes cannot cause more of it.
-        long targetBytes = _budget.ExcessBytes, nowTicks = startedTicks;
-        _freedBytes = 0;
-        for (int round = 1; _freedBytes < targetBytes && _budget.ExcessBytes > 0; round++)
+        if (_policy == EvictionPolicy.Noeviction) return new EvictionResult(EvictionOutcome.NothingToEvict);
+        (_freedBytes, _busy) = (0, default);
+        try
         {
-            if (round % RoundsPerClockReading == 0 && (nowTicks = Stopwatch.GetTimestamp()) - startedTicks > allowedTicks) return EvictionOutcome.OutOfTime;
-            if (!_hasSampled)
+            // The target is fixed now, so that the messages that eviction causes cannot cause more of it.
+            EvictionOutcome outcome = Evict(owedBytes ?? _budget.ExcessBytes, startedTicks, allowedTicks, isUrgent: owedBytes is not null);
+            return new EvictionResult(outcome, _freedBytes, _busyShard);
+        }
+        finally
+        {
+            _claim.Settle();
+        }
+    }
+
+    private EvictionOutcome Evict(long targetBytes, long startedTicks, long allowedTicks, bool isUrgent)
+    {
+        long nowTicks = startedTicks;
+        for (int steps = 0; _freedBytes < targetBytes && _claim.ExcessBytes > 0;)
+        {
+            _hasSampled &= !_pool.IsEmpty;
+            if (!_hasSampled && !TryPickSample(nowTicks, isUrgent)) return _busy.IsEmpty ? EvictionOutcome.NothingToEvict : EvictionOutcome.Busy;
+            int shard = _hasSampled ? _pool.Best.Shard : _toSample!.Value.Shard;
+            bool isIndispensable = !isUrgent && _census.IsCrowded(shard);
+            if (!BorrowedTurn.TryTake(keyspace, shard, isPatient: (_hasSampled || isIndispensable) && !_busy.Contains(shard), out BorrowedTurn turn))
             {
-                if (_toSample is null && _census.TryPick(_policy, nowTicks, out (int, int) place)) _toSample = place;
-                if (_toSample is null) return EvictionOutcome.NothingToEvict;
-                if (!TryStep(_toSample.Value.Shard)) return EvictionOutcome.Busy;
+                _busy.Add(_busyShard = shard);
+                if (isIndispensable) return EvictionOutcome.Busy;
+                if (_hasSampled) _pool.RemoveBest();
+                (_toSample, _hasSampled) = (null, false);
+                continue;
             }
-            while (_hasSampled)
+            using (turn)
             {
-                if (_pool.IsEmpty) _hasSampled = false;
-                else if (!TryStep(_pool.Best.Shard)) return EvictionOutcome.Busy;
+                if (!TryStep()) return EvictionOutcome.Interrupted;
             }
+            if (++steps % StepsPerClockReading == 0 && (nowTicks = Stopwatch.GetTimestamp()) - startedTicks > allowedTicks) return EvictionOutcome.OutOfTime;
         }
         return EvictionOutcome.UnderLimit;
     }
@@ -69,29 +101,28 @@ internal sealed class Evictor(Keyspace keyspace)
         _census.Invalidate();
     }
 
-    /// <summary>Takes the round's next step, which is to sample or to evict, under the shard's turn.</summary>
-    private bool TryStep(int shard)
+    private bool TryPickSample(long nowTicks, bool isUrgent)
     {
-        Job job = keyspace.Job;
-        bool borrows = !job.Held.Contains(shard);
-        for (int spins = 0; borrows && (_server.Actors.ClaimantsOf(shard) != 0 || !_server.Actors.TryTakeIdle(job, shard)); spins++)
+        if (_toSample is not null) return true;
+        if (!_census.TryPick(_policy, nowTicks, _busy, out (int, int) place))
         {
-            if (spins == SpinsForATurn) return false;
-            Thread.SpinWait(1);
+            // A writer is about to wait, which it must not do for want of fresh counts.
+            if (!isUrgent) return false;
+            _census.Invalidate();
+            if (!_census.TryPick(_policy, nowTicks, _busy, out place)) return false;
         }
-        try
-        {
-            // Pauses, loading and settings change under every turn, so only now is the answer sure.
-            if (!_budget.Applies || _policy != _settings.Policy.Value) return false;
-            if (_hasSampled) return TryEvictBest();
-            Sample(_toSample!.Value.Shard, _toSample.Value.DatabaseIndex);
-            return true;
-        }
-        finally
-        {
-            // A waiter goes back to its own thread, since this one has a command to run first.
-            if (borrows) _server.Actors.Release(job, shard, carrier: null);
-        }
+        _toSample = place;
+        return true;
+    }
+
+    /// <summary>Takes the round's next step, which is to sample or to evict. It needs the shard's turn.</summary>
+    private bool TryStep()
+    {
+        // Pauses, loading and settings change under every turn, so only now is the answer sure.
+        if (!_budget.Applies || _policy != _settings.Policy.Value) return false;
+        if (_hasSampled) return TryEvictBest();
+        Sample(_toSample!.Value.Shard, _toSample.Value.DatabaseIndex);
+        return true;
     }
 
     private void Sample(int shard, int databaseIndex)
@@ -136,6 +167,7 @@ internal sealed class Evictor(Keyspace keyspace)
         _hasSampled = false;
         if (database.Snapshot?.IsSlowToChange(record, hash) == true) return false;
 
+        _claim.Renew();
         long before = shard.Allocator.NetBytes - _server.LazyFreer.PendingBytes;
         Client? client = keyspace.Client;
         keyspace.Client = null;
@@ -145,7 +177,8 @@ internal sealed class Evictor(Keyspace keyspace)
         keyspace.End();
         keyspace.Client = client;
         _freedBytes += Math.Max(0, before - (shard.Allocator.NetBytes - _server.LazyFreer.PendingBytes));
-        shard.Allocator.Publish();
+        _claim.Collect(shard.Allocator);
+        _busy = default;
         return true;
     }
 }

@@ -43,7 +43,8 @@ internal sealed class MemoryBudget(ServerContext server, MemorySettings settings
 
     public long NotCountedBytes => Uses.Sum(use => use.CountsForEviction ? 0 : use.Bytes());
 
-    private long ErrorBytes => _heap.PublishStepBytes * server.Shards.All.Length;
+    /// <summary>How far the heap's estimate may be off.</summary>
+    public long ErrorBytes => _heap.PublishStepBytes * server.Shards.All.Length;
 
     /// <summary>Takes up a new limit. Needs every turn.</summary>
     public void Apply()

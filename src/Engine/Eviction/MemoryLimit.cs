@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 
 namespace Threaded.Engine.Eviction;
 
@@ -8,10 +9,23 @@ namespace Threaded.Engine.Eviction;
 /// </summary>
 internal sealed class MemoryLimit(ServerContext server, MemorySettings settings) : ICommandGate
 {
-    /// <summary>Once busy shards have let the excess reach this fraction of the limit, writers wait for eviction.</summary>
+    /// <summary>Once the excess has reached this fraction of the limit, each writer must make room for what it adds.</summary>
     private const int ToleranceDivisor = 64;
 
-    private volatile bool _isOutOfMemory;
+    private volatile State _state;
+    private bool _refusesWrites;
+
+    private enum State
+    {
+        Ordinary,
+
+        /// <summary>The settings have changed, so the next command of any kind looks again.</summary>
+        InDoubt,
+
+        /// <summary>So close to the limit that it would evict, if there were anything to.</summary>
+        NothingToEvict,
+        OutOfMemory,
+    }
 
     public GateStage Stage => GateStage.Memory;
 
@@ -19,8 +33,11 @@ internal sealed class MemoryLimit(ServerContext server, MemorySettings settings)
 
     public MemoryBudget Budget { get; } = new(server, settings);
 
-    /// <summary>Whether <see cref="Enforce"/> has anything to do.</summary>
-    public bool NeedsAttention => _isOutOfMemory || (Budget.MayBeExceeded && Budget.Applies);
+    /// <summary>Whether <see cref="Enforce"/> may have anything to do.</summary>
+    public bool MayHaveWork => _state != State.Ordinary || (Budget.MayBeExceeded && Budget.Applies);
+
+    /// <summary>Whether busy shards, or writers that outrun eviction, have taken the server as far over the limit as it may go.</summary>
+    public bool IsFarOverLimit => Budget.ExcessBytes > settings.LimitBytes.Value / ToleranceDivisor;
 
     private long AllowedTicks => settings.Tenacity.Value switch
     {
@@ -36,32 +53,55 @@ internal sealed class MemoryLimit(ServerContext server, MemorySettings settings)
         return Verdict.Reject;
     }
 
+    public bool Spares(Command command, Client client, int slot) => !command.Has(CommandFlags.DenyOom) || client.IsReplaying;
+
+    /// <summary>Whether it could take more memory, itself or through the commands that it runs.</summary>
+    public static bool MayGrow(Command command) => command.Has(CommandFlags.DenyOom) || command.Refiner is not null || command.Name == "exec";
+
+    /// <summary>Whether a command should <see cref="Enforce"/> the limit before it runs.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public bool NeedsAttention(Command command) => (_state != State.Ordinary || Budget.MayBeExceeded) && Concerns(command);
+
     /// <summary>Evicts what it can without waiting, and opens or closes the gate. No unit of work may be open.</summary>
-    public EvictionOutcome Enforce(Keyspace keyspace)
+    /// <param name="owedBytes">See <see cref="Evictor.Run"/>.</param>
+    public EvictionResult Enforce(Keyspace keyspace, long? owedBytes = null)
     {
         Budget.RecountIfInDoubt();
-        EvictionOutcome outcome = EvictionOutcome.UnderLimit;
+        EvictionResult result = default;
         if (Budget.Applies && Budget.ExcessBytes > 0)
         {
             long started = Stopwatch.GetTimestamp();
-            outcome = keyspace.Evictor.Run(started, AllowedTicks);
+            result = keyspace.Evictor.Run(started, AllowedTicks, owedBytes);
             server.Latency.Record("eviction-cycle", started);
         }
-        bool isOutOfMemory = outcome == EvictionOutcome.NothingToEvict && Budget.CountedBytes - server.LazyFreer.PendingBytes > settings.LimitBytes.Value;
-        if (isOutOfMemory != _isOutOfMemory) SetOutOfMemory(isOutOfMemory);
-        return outcome;
+        State state = result.Outcome != EvictionOutcome.NothingToEvict ? State.Ordinary
+            : Budget.CountedBytes - server.LazyFreer.PendingBytes > settings.LimitBytes.Value ? State.OutOfMemory
+            : State.NothingToEvict;
+        if (state != _state) Enter(state);
+        return result;
     }
 
-    /// <summary>Whether a writer should take every turn and evict again, so that writes cannot outrun eviction.</summary>
-    public bool IsFallingBehind(EvictionOutcome outcome) => outcome == EvictionOutcome.Busy && Budget.ExcessBytes > settings.LimitBytes.Value / ToleranceDivisor;
+    public void Reconsider()
+    {
+        lock (this) _state = State.InDoubt;
+    }
 
-    private void SetOutOfMemory(bool isOutOfMemory)
+    // Finding that there is still nothing to evict takes a look at every shard. Only a command that could be refused needs to know.
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private bool Concerns(Command command) => _state switch
+    {
+        State.Ordinary => Budget.Applies,
+        State.InDoubt => true,
+        _ => MayGrow(command),
+    };
+
+    private void Enter(State state)
     {
         lock (this)
         {
-            // The flag follows the gate, so that a thread that sees the flag finds the gate as it says.
-            server.Gates.Set(this, present: isOutOfMemory);
-            _isOutOfMemory = isOutOfMemory;
+            // The state follows the gate, so that a thread that sees the state finds the gate as it says.
+            if (_refusesWrites != (state == State.OutOfMemory)) server.Gates.Set(this, present: _refusesWrites = !_refusesWrites);
+            _state = state;
         }
     }
 }

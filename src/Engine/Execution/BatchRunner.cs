@@ -18,7 +18,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     private ShardSet _wanted;
     private Command? _refined;
     private bool _isAdmitted;
-    private bool _waitsToEvict;
+    private EvictionDuty _eviction;
     private int _admittedGateVersion;
 
     private enum Step
@@ -110,7 +110,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private bool TryTakeSoleTurn(in Request request, Client client)
     {
-        if (!request.NeedsOneShard || _isAdmitted || _waitsToEvict || _memory.NeedsAttention || client.ReplyMode != ReplyMode.On) return false;
+        if (!request.NeedsOneShard || _isAdmitted || _memory.NeedsAttention(request.Command!) || client.ReplyMode != ReplyMode.On) return false;
         ServerContext server = Server;
         // Gates change under the turns, so only the look that follows taking it counts.
         return client.Gates.IsEmpty && server.Actors.TryTakeSole(this, request.FirstKey.Shard)
@@ -147,18 +147,24 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             return Step.Done;
         }
 
-        if (!_isAdmitted && _memory.NeedsAttention) clock = MakeRoom(keyspace);
         var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey, KnownKeys = Batch.RoutesOf(request) };
         if (client.LastCommand != command) client.LastCommand = command;
-        return RunInFull(thread, ref call, request, ref clock);
+        if (!_isAdmitted && _memory.NeedsAttention(command) && !TryMakeRoom(thread, ref call, ref clock)) return Step.InMailbox;
+        if (RunInFull(thread, ref call, request, ref clock) == Step.InMailbox) return Step.InMailbox;
+        _eviction = default;
+        return Step.Done;
     }
 
-    /// <summary>Returns the time at which it ended, since evicting is no part of the command's duration.</summary>
+    /// <summary>On false the command starts again in a later pass. The clock moves on, since evicting is no part of the command's duration.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private Instant MakeRoom(Keyspace keyspace)
+    private bool TryMakeRoom(CommandThread thread, ref Call call, ref Instant clock)
     {
-        _waitsToEvict = _memory.IsFallingBehind(_memory.Enforce(keyspace));
-        return Instant.Now;
+        bool hasRoom = _eviction.TryMakeRoom(ref call);
+        clock = Instant.Now;
+        if (hasRoom) return true;
+        Server.Actors.ReleaseAll(this, thread);
+        SendHome();
+        return false;
     }
 
     private Step RunInFull(CommandThread thread, ref Call call, in Request request, ref Instant clock)
@@ -179,17 +185,13 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         }
 
         _isAdmitted = false;
+        if (_eviction.CanGoOn(this) && !TryMakeRoom(thread, ref call, ref clock)) return Step.InMailbox;
         long lengthBeforeGates = client.Reply.Output.Length;
         // Whoever killed the client while it waited has been told that it is gone.
         if (client.IsKilled || Gates.TryHoldBack(ref call))
         {
             if (!call.IsSuspended) ApplyReplyMode(client.ReplyMode, lengthBeforeGates);
             return Step.Done;
-        }
-        if (_waitsToEvict)
-        {
-            clock = MakeRoom(call.Keyspace);
-            _waitsToEvict = false;
         }
         ReplyMode mode = client.ReplyMode;
         long replyLength = DeliverPushes();
@@ -217,7 +219,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
                 call.Command.Router?.Invoke(ref call, ref _wanted);
                 Invocation.AddScope(call.Command, Server, ref _wanted);
                 if (call.Command.Has(CommandFlags.Report)) _wanted.Add(TurnScope.Report);
-                if (_waitsToEvict &= call.Command.Has(CommandFlags.Write | CommandFlags.MayReplicate)) _wanted = Server.Actors.All;
+                _eviction.AddShardTo(ref _wanted);
                 return _isAdmitted = true;
             }
             if (verdict == Verdict.Reject) Client.Attachments.OnRejected(call.Command, replyLength);

@@ -8,15 +8,19 @@ internal sealed class TurnAction : Job
     private readonly ShardSet _shards;
     private readonly Action<Keyspace> _work;
 
-    private TurnAction(ServerContext server, in ShardSet shards, Action<Keyspace> work)
+    private TurnAction(IoThread home, ServerContext server, in ShardSet shards, Action<Keyspace> work)
     {
         _server = server;
-        _home = server.Threads.NextIoThread();
+        _home = home;
         _shards = shards;
         _work = work;
     }
 
-    public static void Post(ServerContext server, in ShardSet shards, Action<Keyspace> work) => new TurnAction(server, shards, work).SendHome();
+    public static void Post(ServerContext server, in ShardSet shards, Action<Keyspace> work) => PostTo(server.Threads.NextIoThread(), server, shards, work);
+
+    /// <summary>Starts it on a chosen thread, which is where it runs if it needs no turn.</summary>
+    public static void PostTo(IoThread home, ServerContext server, in ShardSet shards, Action<Keyspace> work) =>
+        new TurnAction(home, server, shards, work).SendHome();
 
     public override void SendHome() => _home.Loop.Post(() => _home.Carry(this));
 

@@ -115,11 +115,15 @@ internal sealed unsafe class Allocator
 
     /// <summary>Brings this allocator's share of <see cref="PageHeap.EstimatedBytes"/> up to date.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    public void Publish()
+    public void Publish() => _heap.AddToEstimate(TakeUnpublishedBytes());
+
+    /// <summary>Like <see cref="Publish"/>, but the caller adds the result to the estimate, and can do so once for many allocators.</summary>
+    public long TakeUnpublishedBytes()
     {
-        _heap.AddToEstimate(_netBytes - _publishedBytes);
+        long bytes = _netBytes - _publishedBytes;
         _publishedBytes = _netBytes;
         _publishStepBytes = _heap.PublishStepBytes;
+        return bytes;
     }
 
     /// <summary>Takes back up to <paramref name="maxBlocks"/> blocks that other allocators have freed.</summary>

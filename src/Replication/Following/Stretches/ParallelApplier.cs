@@ -43,7 +43,7 @@ internal sealed class ParallelApplier : ICrewWork, IDisposable
     /// <c>maxmemory</c>, or the replica's own writes. Without every turn the answer may change.
     /// </summary>
     public bool IsAllowed =>
-        !_client.IsClosing && _settings.IsReadOnly.Value && _pause.Scope == PauseScope.None && !_server.MemoryLimit.NeedsAttention
+        !_client.IsClosing && _settings.IsReadOnly.Value && _pause.Scope == PauseScope.None && !_server.MemoryLimit.MayHaveWork
         && _server.KeyEventListeners.IsEmpty && Array.TrueForAll(_server.CommandObservers.Items, observer => observer is Tracker)
         && !Array.Exists(_server.Gates.Items, gate => gate.Stage == GateStage.Stopping);
 
