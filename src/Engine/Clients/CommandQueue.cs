@@ -44,7 +44,7 @@ internal sealed class CommandQueue
         _demanded |= command.Flags & Demands;
         _forbidden |= ~command.Flags & Permissions;
 
-        // A router may depend on state that earlier commands of the transaction change. Pub/Sub's never does.
+        // A router may depend on state that earlier commands of the transaction change. Pub/Sub's allow for that.
         if (command.Router is not null && !command.Has(PubSub)) _shards = call.Server.Actors.All;
         else Invocation.AddShards(ref call, ref _shards);
 

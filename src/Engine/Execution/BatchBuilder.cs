@@ -74,6 +74,14 @@ internal sealed class BatchBuilder(ServerContext server)
     {
         request.FirstKey = default;
         request.Shards = default;
+        if (command.IsPublish)
+        {
+            // A channel is no key, so its route has no index. Its turn is all that the command needs, which opens the short way.
+            int slot = HashSlot.Of(batch.ArgumentsOf(request)[1]);
+            request.FirstKey = new KeyRoute(Hash: 0, Index: 0, (short)_shards.IndexOfSlot(slot), (short)slot);
+            request.NeedsOneShard = command.Gate is null;
+            return;
+        }
         if (command.KeySpecs.Length == 0 && command.KeyFinder is null) return;
         Arguments arguments = batch.ArgumentsOf(request);
         _keys.Clear();

@@ -80,6 +80,9 @@ internal sealed class Command
     /// <summary>It reads keys and runs no other commands.</summary>
     public bool IsPlainRead => Has(CommandFlags.ReadOnly) && (Categories & AclCategories.Read) != 0;
 
+    /// <summary>It sends a message to the channel that is its first argument.</summary>
+    public bool IsPublish => Has(CommandFlags.PubSub) && Has(CommandFlags.MayReplicate);
+
     /// <summary>Whether it has any of <paramref name="flags"/>.</summary>
     public bool Has(CommandFlags flags) => (Flags & flags) != 0;
 
