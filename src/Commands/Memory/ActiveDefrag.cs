@@ -9,6 +9,9 @@ internal sealed class ActiveDefrag(ServerContext server, DefragSettings settings
 {
     private const int PeriodMs = 100, UrgentPeriodMs = 20;
 
+    // Short-lived keys at once take back the spare slabs that a pass has released, which would start the next pass.
+    private const int RestAfterPassMs = 1000;
+
     private static readonly long SliceTicks = Stopwatch.Frequency / 5000;
 
     private readonly PageHeap _heap = server.Heap;
@@ -65,7 +68,7 @@ internal sealed class ActiveDefrag(ServerContext server, DefragSettings settings
         int percent = CpuPercent = Math.Max(CpuPercent, PaceFor(wastePercent));
         long deadline = Stopwatch.GetTimestamp() + Stopwatch.Frequency * periodMs / 1000 * percent / 100;
         while (_current is { } compaction && Stopwatch.GetTimestamp() < deadline) RunSlice(compaction);
-        return Math.Max(1, periodMs * (100 - percent) / 100);
+        return _current is null && !OutgrowsLimit ? RestAfterPassMs : Math.Max(1, periodMs * (100 - percent) / 100);
     }
 
     private int PaceFor(double wastePercent)

@@ -37,10 +37,18 @@ internal sealed class ShardCompaction(Shard shard)
         bool hasKeysLeft = _databaseIndex < shard.Databases.Length;
         // A snapshot remembers records by their addresses.
         if (hasKeysLeft && shard.Databases[_databaseIndex].Snapshot is not null) GiveUp();
-        else if (_nextSizeClass < SizeClasses.Count) _allocator.DrainSparseSlabs(_nextSizeClass++);
+        else if (_nextSizeClass < SizeClasses.Count) DrainNextSizeClass();
         else if (hasKeysLeft && _allocator.IsDraining) return MoveSomeKeys(shard.Databases[_databaseIndex], maxCollectionBlocks);
         else IsDone = _allocator.TryStopDraining(SlabsRestoredPerStep);
         return default;
+    }
+
+    // A lone slab has nowhere to drain to. With many shards most are alone, and a step for each would be nearly all of a pass.
+    private void DrainNextSizeClass()
+    {
+        if (_nextSizeClass == 0) _allocator.ReleaseSpareSlabs();
+        while (_nextSizeClass < SizeClasses.Count && _allocator.SlabCount(_nextSizeClass) < 2) _nextSizeClass++;
+        if (_nextSizeClass < SizeClasses.Count) _allocator.DrainSparseSlabs(_nextSizeClass++);
     }
 
     private (int Moved, int Left) MoveSomeKeys(Database database, long maxCollectionBlocks)

@@ -1,3 +1,5 @@
+using Threaded.Engine.Data;
+using Threaded.Storage.Keys;
 using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Memory;
@@ -46,6 +48,22 @@ public sealed class CompactionTests
         Assert.Equal("ok", client.Info("rdb_last_bgsave_status"));
         string digest = client.Run("DEBUG DIGEST");
         client.Expect($"DEBUG RELOAD => +OK\nDEBUG DIGEST => {digest}");
+    }
+
+    [Fact]
+    public void AShardWithNothingToMoveReleasesItsSparesInAFewSteps()
+    {
+        using var server = new TestServer(Eager);
+        using RespClient client = server.Connect();
+        for (int length = 8; length < 2000; length += 40) client.Pipeline([["SET", "key", new string('x', length)], ["DEL", "key"]]);
+        long before = server.Context.Heap.ActiveBytes;
+
+        using var access = new BackgroundKeyspace(server.Context);
+        var compaction = new ShardCompaction(server.Context.Shards.All[server.Context.Shards.IndexOf("key"u8)]);
+        using BackgroundKeyspace.Visit visit = access.Enter(compaction.Shard);
+        for (int step = 0; step < 5 && !compaction.IsDone; step++) compaction.Step(maxCollectionBlocks: 1);
+        Assert.True(compaction.IsDone);
+        Assert.InRange(server.Context.Heap.ActiveBytes, 0, before / 2);
     }
 
     private static string TextOf(int number) => $"{number}".PadRight(300, 'x');
