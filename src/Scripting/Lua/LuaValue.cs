@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Threaded.Storage.Tables;
 
 namespace Threaded.Scripting.Lua;
 
@@ -120,13 +121,10 @@ internal readonly struct LuaValue
     public static LuaValue OfForeign(double number) => double.IsNaN(number) ? Math.CopySign(double.NaN, number) : number;
 
     /// <summary>The form in which equal keys have equal bits: strings hashed, and zero without a sign.</summary>
-    public LuaValue AsKey()
-    {
-        if (Bits != (ulong)LuaKind.String << KindShift) return IsNumber && Number == 0 ? 0.0 : this;
-        var hash = new HashCode();
-        hash.AddBytes(Bytes);
-        return new LuaValue(Reference, Bits | Math.Max((uint)hash.ToHashCode(), 1));
-    }
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public LuaValue AsKey() => Bits == (ulong)LuaKind.String << KindShift ? new LuaValue(Reference, Bits | Math.Max((uint)KeyHash.Of(Bytes), 1))
+        : IsNumber && Number == 0 ? 0.0
+        : this;
 
     public bool RawEquals(in LuaValue other)
     {
