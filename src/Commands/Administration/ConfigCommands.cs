@@ -11,7 +11,8 @@ internal sealed class ConfigCommands(SettingRegistry settings, SecuritySettings 
 
     private const string OnAllNodes = "request_policy:all_nodes response_policy:all_succeeded";
 
-    [Command("CONFIG GET", Arity = -3, Flags = Administrative | Report, Since = "2.0.0", Syntax = "parameter [parameter ...]", Summary = "Reads the settings that match some patterns.")]
+    [Command("CONFIG GET", Arity = -3, Flags = Administrative | Report, Since = "2.0.0", Syntax = "parameter [parameter ...]",
+        Summary = "Reads the settings that match some patterns.")]
     public void Get(ref Call call)
     {
         var found = new Dictionary<string, Setting>(StringComparer.OrdinalIgnoreCase);

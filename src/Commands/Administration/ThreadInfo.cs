@@ -40,13 +40,13 @@ internal sealed class ThreadInfo(ServerContext server, ActivityMeter meter, Comm
     private void WriteThreads(InfoWriter info)
     {
         Activity total = meter.SinceReset, recent = meter.Recent;
-        var clients = server.Clients.Sessions.CountBy(session => session.Home).ToDictionary();
         foreach ((int index, IoThread thread) in server.Threads.Io.Index())
         {
             double busyPercent = Math.Min(100, 100.0 * recent.Loops[index].BusyTicks / Math.Max(1, recent.Ticks));
             info.Add($"io_thread_{index}", string.Create(
                 CultureInfo.InvariantCulture,
-                $"clients={clients.GetValueOrDefault(thread)},{CommandsOf(thread)},cycles={total.Loops[index].Passes},busy_usec={(long)Microseconds(total.Loops[index].BusyTicks)},busy_perc={busyPercent:F2}"));
+                $"clients={thread.SessionCount},{CommandsOf(thread)},cycles={total.Loops[index].Passes},"
+                + $"busy_usec={(long)Microseconds(total.Loops[index].BusyTicks)},busy_perc={busyPercent:F2}"));
         }
         foreach ((int index, CommandThread worker) in server.Threads.Workers.Index()) info.Add($"worker_thread_{index}", CommandsOf(worker));
     }

@@ -10,10 +10,12 @@ internal static class ClientAdministration
     public const CommandFlags Administrative = ClientCommands.Usual | Admin | AllShards;
     private const CommandFlags BesideOthers = ClientCommands.Usual | Admin | Report;
 
-    [Command("CLIENT INFO", Arity = 2, Flags = ClientCommands.Usual | Report, Since = "6.2.0", Tips = "nondeterministic_output", Summary = "Describes the connection.")]
+    [Command("CLIENT INFO", Arity = 2, Flags = ClientCommands.Usual | Report, Since = "6.2.0", Tips = "nondeterministic_output",
+        Summary = "Describes the connection.")]
     public static void Info(ref Call call) => call.Reply.Verbatim(ClientDescription.Of(call.Client) + "\n");
 
-    [Command("CLIENT LIST", Arity = -2, Flags = BesideOthers, Since = "2.4.0", Syntax = "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",
+    [Command("CLIENT LIST", Arity = -2, Flags = BesideOthers, Since = "2.4.0",
+        Syntax = "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",
         Tips = "nondeterministic_output", Summary = "Describes the connections, one a line.")]
     public static void List(ref Call call)
     {
@@ -80,7 +82,7 @@ internal static class ClientAdministration
         if (call.Args.Count == 4 && call.Args[2].Is("TYPE"u8))
         {
             if (!TryClass(ref call, 3, out ClientClass kind)) return false;
-            clients = clients.Where(client => client.Class == kind);
+            clients = call.Server.Clients.InAnyOrder.Where(client => client.Class == kind).OrderBy(client => client.Id);
             return true;
         }
         if (call.Args.Count <= 3 || !call.Args[2].Is("ID"u8)) return call.Args.Count == 2 || call.Fail(Errors.Syntax);

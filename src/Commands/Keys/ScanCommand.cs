@@ -15,7 +15,6 @@ internal static class ScanCommand
 {
     // A cursor is a shard's number above a position in its table: 48 bits, which a JavaScript number holds exactly.
     private const int PositionBits = HashTable<Record>.CursorBits;
-    private const int SpinsForATurn = 64;
 
     [Command("SCAN", Arity = -2, Flags = ReadOnly | Report, Since = "2.8.0", Syntax = "cursor [MATCH pattern] [COUNT count] [TYPE type]",
         Router = nameof(Route), Tips = "nondeterministic_output request_policy:special response_policy:special", Summary = "Lists the keys a few at a time.")]
@@ -57,9 +56,8 @@ internal static class ScanCommand
     /// <summary>False if the call has to end before the shard's last key.</summary>
     private static bool TryVisit(ref Call call, in ScanOptions options, int shard, ref ulong cursor, Progress progress)
     {
-        Keyspace keyspace = call.Keyspace;
-        bool borrows = !keyspace.Job.Held.Contains(shard);
-        if (borrows && !TryBorrow(call.Server.Actors, keyspace.Job, shard)) return false;
+        bool borrows = !call.Keyspace.Job.Held.Contains(shard);
+        if (!BorrowedTurn.TryTake(call.Keyspace, shard, isPatient: true, out BorrowedTurn turn)) return false;
         try
         {
             bool isFinished = TryCollect(ref call, options.Count, shard, ref cursor, progress);
@@ -68,23 +66,10 @@ internal static class ScanCommand
         }
         finally
         {
-            if (borrows)
-            {
-                // The keys that expired must be in the log and the counts before anyone else can write them.
-                keyspace.End();
-                call.Server.Actors.Release(keyspace.Job, shard, carrier: null);
-            }
+            // The keys that expired must be in the log and the counts before anyone else can write them.
+            if (borrows) call.Keyspace.End();
+            turn.Dispose();
         }
-    }
-
-    private static bool TryBorrow(ShardActors actors, Job job, int shard)
-    {
-        for (int spins = 0; actors.ClaimantsOf(shard) != 0 || !actors.TryTakeIdle(job, shard); spins++)
-        {
-            if (spins == SpinsForATurn) return false;
-            Thread.SpinWait(1);
-        }
-        return true;
     }
 
     private static bool TryCollect(ref Call call, long wanted, int shard, ref ulong cursor, Progress progress)

@@ -19,7 +19,8 @@ internal ref struct ScanOptions
     public static bool TryParseCursor(ReadOnlySpan<byte> text, out ulong cursor) =>
         ulong.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out cursor);
 
-    public static bool TryReadCursor(ref Call call, int index, out ulong cursor) => TryParseCursor(call.Args[index], out cursor) || call.Fail("ERR invalid cursor"u8);
+    public static bool TryReadCursor(ref Call call, int index, out ulong cursor) =>
+        TryParseCursor(call.Args[index], out cursor) || call.Fail("ERR invalid cursor"u8);
 
     /// <summary>Reads the options from <paramref name="first"/> on. <paramref name="scanned"/> is null for the keyspace.</summary>
     public static bool TryRead(scoped ref Call call, int first, ValueKind? scanned, out ScanOptions options)

@@ -57,7 +57,8 @@ internal sealed class MemoryCommands(MemoryAccounts accounts, MemoryDoctor docto
         WriteMap(call.Reply, fields);
     }
 
-    [Command("MEMORY DOCTOR", Arity = 2, Flags = Report, Since = "4.0.0", Tips = PerShard, Summary = "Describes what is unusual about the memory in use, with advice.")]
+    [Command("MEMORY DOCTOR", Arity = 2, Flags = Report, Since = "4.0.0", Tips = PerShard,
+        Summary = "Describes what is unusual about the memory in use, with advice.")]
     public void Doctor(ref Call call) => call.Reply.Verbatim(doctor.Diagnose(accounts.Measure(call.Keyspace)));
 
     [Command("MEMORY MALLOC-STATS", Arity = 2, Flags = Report, Since = "4.0.0", Tips = PerShard, Summary = "Lists the allocator's slabs by block size.")]

@@ -76,7 +76,8 @@ internal sealed class AclCommands(UserDirectory users, RuleParser parser, UserSt
         }
     }
 
-    [Command("ACL LIST", Arity = 2, Flags = ConfigCommands.Administrative | Report, Since = "6.0.0", Summary = "Lists the users with their rules, as in an ACL file.")]
+    [Command("ACL LIST", Arity = 2, Flags = ConfigCommands.Administrative | Report, Since = "6.0.0",
+        Summary = "Lists the users with their rules, as in an ACL file.")]
     public void List(ref Call call) => WriteAll(call.Reply, users.All.Select(user => user.ToString()));
 
     [Command("ACL USERS", Arity = 2, Flags = ConfigCommands.Administrative | Report, Since = "6.0.0", Summary = "Lists the users' names.")]

@@ -167,12 +167,16 @@ internal sealed class Client
     public long OverSoftLimitSinceTicks { get; set; }
 
     /// <summary>What the client is waiting for, if anything.</summary>
-    public Suspension? Suspension { get => _suspension; set
+    public Suspension? Suspension
+    {
+        get => _suspension;
+        set
         {
             _suspension = value;
             if (value is not null) Counted.Set(value.TimeoutMs > 0 ? ClientStates.Waiting : ClientStates.Blocked, true);
             if (value is null or { HasEnded: true }) Counted.Set(ClientStates.Waiting, false);
-        } }
+        }
+    }
 
     /// <summary>No more commands are run, and the connection closes once its replies are sent.</summary>
     public bool ClosesAfterReply { get; set; }

@@ -65,6 +65,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         Client.Session = this;
         connection.Handler = this;
         server.Clients.Add(Client);
+        home.CountSessions(+1);
     }
 
     /// <summary>For <see cref="ClientEviction"/>: this session's share of its running total.</summary>
@@ -185,6 +186,8 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
 
     private void Arrive(IoThread home)
     {
+        Home.CountSessions(-1);
+        home.CountSessions(+1);
         Home = home;
         home.Arrivals++;
         Client.UsePool(home.Loop.Segments);
@@ -361,6 +364,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         Client.Suspension?.Abandon();
         if (_timeout is not null) Home.Loop.Timers.Cancel(_timeout);
         if (Batch is not null) EndBatch();
+        Home.CountSessions(-1);
         Server.Clients.Remove(Client);
         Client.Attachments.OnClosed();
         Client.Pushes.Clear();

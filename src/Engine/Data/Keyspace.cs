@@ -267,6 +267,8 @@ internal sealed class Keyspace(ServerContext server, ThreadStatistics statistics
     /// <summary>Removes a key on the server's own initiative, as expiry and eviction do, and records the DEL.</summary>
     public void Discard(in Key key, Record record, KeyEvent cause, bool lazily)
     {
+        // INFO counts the key as expired or evicted already, and whoever sees that expects DBSIZE to agree.
+        if (Client is null) Tally.Reveal(key.Shard.Index);
         bool isTakenOver = key.Database.Snapshot?.TryTakeOver(record, key.Hash) == true;
         TakeOut(key, record);
         Effects.AddForEveryone(key.DatabaseIndex, lazily ? "UNLINK"u8 : "DEL"u8).Add(key.Name);

@@ -16,6 +16,7 @@ internal sealed class IoThread : CommandThread
     private readonly Queue<NetworkSession> _withReplies = new();
     private long _commandsInPass;
     private int _scheduledKeys;
+    private int _sessionCount;
 
     public IoThread(ServerContext server, IoLoop loop, WorkerPool? workers) : base(server, loop.Segments)
     {
@@ -35,9 +36,15 @@ internal sealed class IoThread : CommandThread
     /// <summary>The connections that have moved here. This thread writes it, and any may read it.</summary>
     public long Arrivals { get; set; }
 
+    /// <summary>The sessions whose home this is.</summary>
+    public int SessionCount => Volatile.Read(ref _sessionCount);
+
     public long MostCommandsInAPass { get; set; }
 
     public ObjectPool<Batch> Batches { get; } = new DefaultObjectPool<Batch>(new DefaultPooledObjectPolicy<Batch>(), MaxIdleBatches);
+
+    /// <summary>Safe from any thread.</summary>
+    public void CountSessions(int change) => Interlocked.Add(ref _sessionCount, change);
 
     /// <summary>Queues a session whose batch is ready. It runs later in this pass.</summary>
     public void Schedule(NetworkSession session)

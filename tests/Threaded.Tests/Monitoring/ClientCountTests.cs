@@ -54,6 +54,7 @@ public sealed class ClientCountTests
         });
         Eventually.Equal("1 0 0 0 0 0 0 0", () => Counts(admin));
         Eventually.Equal("0", () => admin.Info("total_watched_keys"));
+        Eventually.Equal(1, () => Enumerable.Range(0, 4).Sum(thread => int.Parse(admin.Info($"io_thread_{thread}")!.Split('=', ',')[1])));
 
         // A count that had gone below zero would show as zero too.
         using RespClient last = server.Connect();

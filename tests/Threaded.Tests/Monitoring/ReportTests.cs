@@ -1,4 +1,5 @@
 using System.Text;
+using Threaded.Engine.Data;
 using Threaded.Tests.Support;
 
 namespace Threaded.Tests.Monitoring;
@@ -33,11 +34,15 @@ public sealed class ReportTests
         {
             Assert.False(client.Call([.. report.Split(' ')]).IsError, report);
         }
+        var metrics = new Uri($"http://127.0.0.1:{metricsPort}/metrics");
         using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false });
-        Assert.Contains("threaded_db_keys{db=\"0\"} 2\n", await http.GetStringAsync(new Uri($"http://127.0.0.1:{metricsPort}/metrics")));
+        Assert.Contains("threaded_db_keys{db=\"0\"} 2\n", await http.GetStringAsync(metrics));
 
         held.Release();
         client.Expect("DBSIZE => :3");
+
+        using var access = new BackgroundKeyspace(server.Context);
+        using (access.EnterAll()) Assert.Contains("threaded_db_keys{db=\"0\"} 3\n", await http.GetStringAsync(metrics));
     }
 
     [Fact]
