@@ -28,7 +28,8 @@ public sealed class ProofSoundnessTests() : ScriptTest("--shards", "256")
     [Fact]
     public void No_command_is_proven_with_a_stray_word_where_it_takes_a_key()
     {
-        string[] words = ["KEYS[1]", "KEYS[2]", "KEYS[1]", "1", "2", "'stray'", "ARGV[1]", "'left'", "'store'"], tails = ["", "", ", unpack(KEYS)", ", unpack(ARGV)"];
+        string[] words = ["KEYS[1]", "KEYS[2]", "KEYS[1]", "1", "2", "'stray'", "ARGV[1]", "'left'", "'store'"];
+        string[] tails = ["", "", ", unpack(KEYS)", ", unpack(ARGV)"];
         var random = new Random(1);
         int proven = 0;
         foreach (var command in Server.Context.Commands.All.Where(command => command.KeySpecs.Length > 0))
@@ -71,7 +72,8 @@ public sealed class ProofSoundnessTests() : ScriptTest("--shards", "256")
             ['S'] = (
                 [
                     "note($C('incr', $K))", "note($C('exists', $K, unpack($T)))", "note($C('mset', $K, 1, $K, 2))", "note(select(2, pcall($C, 'get', $K)))",
-                    "local key = $K", "local keys = $T", "local call = $C", "local _, key = unpack($T)", "$S $S", "if $K then $S end", "repeat $S until $K or 1",
+                    "local key = $K", "local keys = $T", "local call = $C", "local _, key = unpack($T)", "$S $S", "if $K then $S end",
+                    "repeat $S until $K or 1",
                     "for _, key in ipairs($T) do $S end", "for i = 1, 2 do $S $S end", "local function f(key, keys, call) $S end f($K, $T, $C)",
                     "local function f(key) $S end f($K) pcall(f, $K)",
                 ],

@@ -124,6 +124,21 @@ public sealed class ProofTests() : ScriptTest("--io-threads", "2", "--shards", "
     }
 
     [Fact]
+    public void An_endless_proven_script_makes_others_busy_and_can_be_killed()
+    {
+        const string Spin = "redis.call('get', KEYS[1]) while true do end";
+        Assert.True(IsProven(Spin));
+        using RespClient other = Server.Connect();
+        other.Expect("CONFIG SET busy-reply-threshold 5 => +OK");
+        Client.Send("EVAL", Spin, 1, "a");
+        Eventually.True(() => other.Run("GET b").StartsWith("-BUSY", StringComparison.Ordinal), "the script to be overdue");
+
+        other.Expect("SCRIPT KILL => +OK");
+        Assert.StartsWith("-ERR Script killed by user", Client.Read().ToString());
+        Assert.Equal(":1", Eval(Increment, "a"));
+    }
+
+    [Fact]
     public void A_proven_script_sees_the_cjson_settings_that_another_left()
     {
         const string Encode = "return cjson.encode(3.14159)";

@@ -10,7 +10,10 @@ internal static class CommandProof
     {
         if (words[0] is not Literal { Value.IsString: true } name) return "the command's name is not a constant";
         Command? command = commands.Index.Find(name.Value.Bytes);
-        if (command?.Subcommands is { } subcommands) command = words[1] is Literal { Value.IsString: true } second ? subcommands.Find(second.Value.Bytes) : null;
+        if (command?.Subcommands is { } subcommands)
+        {
+            command = words[1] is Literal { Value.IsString: true } second ? subcommands.Find(second.Value.Bytes) : null;
+        }
 
         // Modules come and go while the script stays cached. The built-in commands and their names are fixed at start-up.
         if (command is not { Module: null }) return "the command is not a built-in one";
