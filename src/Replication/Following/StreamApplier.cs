@@ -169,7 +169,8 @@ internal sealed class StreamApplier : ClientAttachment, IDisposable
 
     private Client NewStandIn()
     {
-        var standIn = new Client(_server, new SegmentPool(maxIdleSegments: 4), onNews: () => { }) { Role = ClientRole.Primary, LinkAddress = Client.LinkAddress };
+        var standIn = new Client(_server, new SegmentPool(maxIdleSegments: 4), onNews: () => { });
+        (standIn.Role, standIn.LinkAddress) = (Client.Role, Client.LinkAddress);
         standIn.Reply.ErrorWritten = error => ReportError(standIn, error);
         return standIn;
     }

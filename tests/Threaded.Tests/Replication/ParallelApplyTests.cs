@@ -78,7 +78,8 @@ public sealed class ParallelApplyTests : IDisposable
     {
         using EagerReplica replica = Start();
         string value = string.Concat(Enumerable.Repeat(ByteText.Decode(RespClient.Encode("INCR", "never")), 30));
-        object[][] sets = [.. Enumerable.Range(0, 500).Select(index => new object[] { "SET", $"key:{index}", index % 100 == 99 ? value + new string('x', 20_000) : value })];
+        string overSeveralChunks = value + new string('x', 20_000);
+        object[][] sets = [.. Enumerable.Range(0, 500).Select(index => new object[] { "SET", $"key:{index}", index % 100 == 99 ? overSeveralChunks : value })];
 
         Apply(replica, sets);
 
@@ -152,7 +153,8 @@ public sealed class ParallelApplyTests : IDisposable
         tracker.Expect("CLIENT TRACKING ON => +OK\n GET key:8 => nil");
         subscriber.Pipeline([["SUBSCRIBE", "odd"], ["SUBSCRIBE", "even"]]);
 
-        Apply(replica, [.. Sets(20).SelectMany((set, index) => new[] { set, ["PUBLISH", index % 2 == 0 ? "even" : "odd", index] }), ["REPLCONF", "GETACK", "*"]]);
+        IEnumerable<object[]> writes = Sets(20).SelectMany((set, index) => new[] { set, ["PUBLISH", index % 2 == 0 ? "even" : "odd", index] });
+        Apply(replica, [.. writes, ["REPLCONF", "GETACK", "*"]]);
 
         watcher.Expect("MULTI => +OK\n EXEC => nil");
         Assert.Equal(">[invalidate, [key:8]]", $"{tracker.Read()}");
@@ -189,6 +191,17 @@ public sealed class ParallelApplyTests : IDisposable
 
         replica.AwaitOffset(_sentBytes);
         replica.Client.Expect("DBSIZE => :200");
+    }
+
+    [Fact]
+    public void The_link_is_listed_with_the_database_and_last_command_of_a_stretch()
+    {
+        using EagerReplica replica = Start();
+
+        Apply(replica, [["PING"], ["SELECT", 2], .. Sets(200), ["INCR", "n"]]);
+
+        Assert.Equal(_sentBytes, replica.ParallelBytes);
+        Assert.Matches(" db=2 .* cmd=incr ", replica.Client.Call("CLIENT", "LIST", "TYPE", "master").Text);
     }
 
     [Fact]

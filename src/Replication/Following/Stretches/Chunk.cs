@@ -47,7 +47,7 @@ internal sealed class Chunk
 
     public ReadOnlySpan<Step> StepsOf(int part) => CollectionsMarshal.AsSpan(_byPart[part]);
 
-    /// <summary>Parses the commands that start from <paramref name="start"/> up to <paramref name="limit"/>. It changes no byte, so a wrong start does no harm.</summary>
+    /// <summary>Parses the commands that start before <paramref name="limit"/>. It changes no byte, so a wrong start does no harm.</summary>
     public void Parse(Span<byte> bytes, int start, int limit)
     {
         Clear();

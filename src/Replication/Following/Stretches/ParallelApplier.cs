@@ -100,7 +100,7 @@ internal sealed class ParallelApplier : ICrewWork, IDisposable
         int inOrder = _inOrder.Run(keyspace), applied = _parts.Sum(part => part.AppliedCommands), bytes = _stretch.End - _stretch.Start;
 
         _client.FinishedCommands += inOrder + applied + _parts.Sum(part => part.CountedCommands);
-        _client.DatabaseIndex = _stretch.EndDatabase;
+        (_client.DatabaseIndex, _client.LastCommand) = (_stretch.EndDatabase, _stretch.FindLastCommand());
         _relay.Mark(_stretch.End, _stretch.EndDatabase);
         _statistics.Count(bytes, helpedParts);
         bool isLopsided = 4 * (_parts.Max(part => part.AppliedCommands) + inOrder) > 3 * (applied + inOrder);

@@ -68,8 +68,7 @@ internal sealed class Stretch(ServerContext server, StepRules rules) : ICrewWork
         steps.Clear();
         foreach (Chunk chunk in _chunks.AsSpan(0, _joinedChunks))
         {
-            ReadOnlySpan<Step> found = part is { } index ? chunk.StepsOf(index) : chunk.InOrder;
-            while (!found.IsEmpty && found[^1].Start >= End) found = found[..^1];
+            ReadOnlySpan<Step> found = BeforeEnd(part is { } index ? chunk.StepsOf(index) : chunk.InOrder);
             steps.AddRange(found);
             foreach (ref Step step in CollectionsMarshal.AsSpan(steps)[^found.Length..])
             {
@@ -79,11 +78,32 @@ internal sealed class Stretch(ServerContext server, StepRules rules) : ICrewWork
         }
     }
 
+    /// <summary>The command just before <see cref="End"/>. The stretch must not be empty.</summary>
+    public Command FindLastCommand()
+    {
+        Step last = new() { Start = -1 };
+        for (int chunk = _joinedChunks - 1; last.Start < 0; chunk--)
+        {
+            if (BeforeEnd(_chunks[chunk].InOrder) is [.., var own]) last = own;
+            for (int part = 0; part < rules.Parts; part++)
+            {
+                if (BeforeEnd(_chunks[chunk].StepsOf(part)) is [.., var step] && step.Start > last.Start) last = step;
+            }
+        }
+        return rules.CommandOf(last);
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ReadOnlySpan<Slice> SlicesOf(in Step step) => _chunks[step.Chunk].Slices.Range(step.FirstArgument, step.ArgumentCount);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Arguments ArgumentsOf(in Step step) => new(Buffer, SlicesOf(step));
+
+    private ReadOnlySpan<Step> BeforeEnd(ReadOnlySpan<Step> steps)
+    {
+        while (!steps.IsEmpty && steps[^1].Start >= End) steps = steps[..^1];
+        return steps;
+    }
 
     private int BoundOf(int chunk) => Start + (int)((long)(_limit - Start) * chunk / ChunkCount);
 

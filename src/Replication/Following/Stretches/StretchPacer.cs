@@ -25,7 +25,8 @@ internal sealed class StretchLimits(CoreSettings settings)
 /// <param name="HeldTicks">For how long it had the whole server.</param>
 /// <param name="StalledTicks">For how long the link's thread waited for helpers to finish parsing.</param>
 /// <param name="IsLopsided">Most of its commands had to run one after another.</param>
-internal readonly record struct StretchOutcome(int Bytes, bool EndsAtObstacle, long HeldTicks = 0, long StalledTicks = 0, bool IsLopsided = false, bool WasHelped = false);
+internal readonly record struct StretchOutcome(
+    int Bytes, bool EndsAtObstacle, long HeldTicks = 0, long StalledTicks = 0, bool IsLopsided = false, bool WasHelped = false);
 
 /// <summary>
 /// Sizes stretches so that each keeps readers out for about half a millisecond. When they do not pay, because of the commands or for lack
