@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using Threaded.Storage.Memory;
 using Threaded.Storage.Tables;
 
 namespace Threaded.Replication.Following.Stretches;
@@ -9,24 +10,24 @@ internal sealed class Chunk
 {
     /// <summary>More would keep readers out for long, so the next one ends the stretch.</summary>
     private const int MaxCostlyCommands = 4;
-    private const int UsualSteps = 512;
+    private const int UsualSteps = 1024;
+    private const int CacheLineBytes = 64, BytesAhead = 1024;
 
     private readonly ServerContext _server;
     private readonly StepRules _rules;
-    private readonly byte _index;
+    private readonly int _index;
     private readonly List<KeyUse> _keys = [];
     private readonly List<Step> _keySteps = [];
     private readonly List<Step>[] _byPart;
-    private readonly List<Step> _inOrder = new(UsualSteps / 4);
     private readonly SliceList _slices = new();
+    private readonly List<Step> _inOrder = new(UsualSteps / 4);
     private int _costlyCommands;
     private short _selected;
 
     public Chunk(ServerContext server, StepRules rules, int index)
     {
-        (_server, _rules, _index) = (server, rules, (byte)index);
+        (_server, _rules, _index) = (server, rules, index);
         _byPart = [.. Enumerable.Range(0, rules.Parts).Select(_ => new List<Step>(UsualSteps / rules.Parts))];
-        _slices.GetRoom(UsualSteps);
     }
 
     public int Start { get; private set; }
@@ -40,8 +41,6 @@ internal sealed class Chunk
     /// <summary>The database that is selected at <see cref="Start"/>, once the chunks before it have been parsed.</summary>
     public short Database { get; set; }
 
-    public SliceList Slices => _slices;
-
     /// <summary>The steps for the link's own thread: transactions' bounds, SELECTs and commands that belong to no one part.</summary>
     public ReadOnlySpan<Step> InOrder => CollectionsMarshal.AsSpan(_inOrder);
 
@@ -50,6 +49,7 @@ internal sealed class Chunk
     /// <summary>Parses the commands that start before <paramref name="limit"/>. It changes no byte, so a wrong start does no harm.</summary>
     public void Parse(Span<byte> bytes, int start, int limit)
     {
+        for (int ahead = 0; ahead < BytesAhead; ahead += 2 * CacheLineBytes) LoadTwoLines(bytes, start, ahead);
         Clear();
         RequestHead head = default;
         Command? command = null;
@@ -57,26 +57,27 @@ internal sealed class Chunk
         int position = Start = start;
         for (; position < limit; start = position)
         {
-            int firstArgument = _slices.Count;
+            LoadTwoLines(bytes, start, BytesAhead);
+            _slices.Count = 0;
             if (!head.TryParse(bytes, ref position, _slices))
             {
                 if ((position = ParseRequest(bytes, start)) == start) break;
-                ReadOnlySpan<Slice> words = _slices.Range(firstArgument, _slices.Count - firstArgument);
+                ReadOnlySpan<Slice> words = _slices.Range(0, _slices.Count);
                 command = words.IsEmpty ? null : _server.Commands.Find(new Arguments(bytes, words));
                 kind = _rules.KindOf(command, words.Length);
                 head = command is { Parent: null } ? new RequestHead(bytes, start, words) : default;
             }
-            var arguments = new Arguments(bytes, _slices.Range(firstArgument, _slices.Count - firstArgument));
+            var arguments = new Arguments(bytes, _slices.Range(0, _slices.Count));
             if (kind == StepKind.OneKey)
             {
                 ReadOnlySpan<byte> key = arguments[command!.SoleKeyIndex];
                 int slot = HashSlot.Of(key), shard = _server.Shards.IndexOfSlot(slot);
                 ulong hash = KeyHash.Of(key);
                 ref Step step = ref Append(_byPart[_rules.PartOf(shard)]);
-                Describe(ref step, kind, command, start, firstArgument, arguments.Count);
+                Describe(ref step, kind, command, start);
                 (step.Hash, step.KeyIndex, step.Shard, step.Slot) = (hash, (ushort)command.SoleKeyIndex, (byte)shard, (short)slot);
             }
-            else if (kind == StepKind.Obstacle || !TryAddOther(kind, command!, arguments, start, firstArgument))
+            else if (kind == StepKind.Obstacle || !TryAddOther(kind, command!, arguments, start))
             {
                 EndsAtObstacle = true;
                 break;
@@ -93,11 +94,27 @@ internal sealed class Chunk
         return ref CollectionsMarshal.AsSpan(steps)[^1];
     }
 
+    // The bytes are in the cache of the core that read them from the socket.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static unsafe void LoadTwoLines(Span<byte> bytes, int position, int ahead)
+    {
+        byte* first = (byte*)Unsafe.AsPointer(ref MemoryMarshal.GetReference(bytes)) + position + ahead;
+        Prefetch.Line(first);
+        Prefetch.Line(first + CacheLineBytes);
+    }
+
+    // Other cores have read the old steps. Zeroing takes their cache lines back all at once, where each would otherwise stall a later write.
+    private static void Reclaim(List<Step> steps)
+    {
+        CollectionsMarshal.AsSpan(steps).Clear();
+        steps.Clear();
+    }
+
     private void Clear()
     {
-        foreach (List<Step> steps in _byPart) steps.Clear();
-        _inOrder.Clear();
-        (_slices.Count, _costlyCommands, _selected, EndsAtObstacle) = (0, 0, Step.InheritedDatabase, false);
+        foreach (List<Step> steps in _byPart) Reclaim(steps);
+        Reclaim(_inOrder);
+        (_costlyCommands, _selected, EndsAtObstacle) = (0, Step.InheritedDatabase, false);
     }
 
     /// <summary>Returns where the request ends, or <paramref name="position"/> if there is none.</summary>
@@ -111,14 +128,11 @@ internal sealed class Chunk
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void Describe(ref Step step, StepKind kind, Command command, int start, int firstArgument, int argumentCount)
-    {
-        (step.Kind, step.CommandId, step.Chunk, step.Database) = (kind, (ushort)command.Id, _index, _selected);
-        (step.Start, step.FirstArgument, step.ArgumentCount) = (start, firstArgument, (ushort)argumentCount);
-    }
+    private void Describe(ref Step step, StepKind kind, Command command, int start) =>
+        (step.Kind, step.CommandId, step.Start, step.Database) = (kind, (ushort)command.Id, start, _selected);
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private bool TryAddOther(StepKind kind, Command command, Arguments arguments, int start, int firstArgument)
+    private bool TryAddOther(StepKind kind, Command command, Arguments arguments, int start)
     {
         if (kind == StepKind.Select)
         {
@@ -126,7 +140,7 @@ internal sealed class Chunk
             _selected = (short)database;
         }
         Step step = default;
-        Describe(ref step, kind, command, start, firstArgument, arguments.Count);
+        Describe(ref step, kind, command, start);
         if (kind == StepKind.ManyKeys) return TryAddManyKeys(step, command, arguments);
         _inOrder.Add(step);
         // MULTI, EXEC and SELECT have nothing left to do, but some part must count them.

@@ -34,7 +34,7 @@ internal sealed class InOrderPass(ServerContext server, StepRules rules, Stretch
             {
                 if (!isInTransaction && _groupedBytes != 0) EndUnit(keyspace);
                 if (!hasJustRun) _runner.RestartClock();
-                _runner.Run(step, stretch.ArgumentsOf(step), keyspace, isInTransaction ? CallOrigin.Transaction : CallOrigin.Client);
+                _runner.Run(step, _runner.ArgumentsOf(step), keyspace, isInTransaction ? CallOrigin.Transaction : CallOrigin.Client);
                 if (!isInTransaction) EndUnit(keyspace);
                 commands++;
             }

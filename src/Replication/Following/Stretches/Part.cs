@@ -58,9 +58,14 @@ internal sealed class Part : IDisposable
         {
             _runner.Approach(steps, index);
             ref readonly Step step = ref steps[index];
-            Arguments arguments = _stretch.ArgumentsOf(step);
-            if (step.Kind == StepKind.OneKey && !MustLeave(step, arguments)) Run(step, arguments);
-            else TakeOther(steps[..(index + 1)], arguments);
+            if (step.Kind != StepKind.OneKey)
+            {
+                TakeOther(steps[..(index + 1)]);
+                continue;
+            }
+            Arguments arguments = _runner.ArgumentsOf(step);
+            if (MustLeave(step, arguments)) Leave(steps.Slice(index, 1));
+            else Run(step, arguments);
         }
     }
 
@@ -91,19 +96,16 @@ internal sealed class Part : IDisposable
     }
 
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private void TakeOther(ReadOnlySpan<Step> stepsSoFar, Arguments arguments)
+    private void TakeOther(ReadOnlySpan<Step> stepsSoFar)
     {
         ref readonly Step step = ref stepsSoFar[^1];
         switch (step.Kind)
         {
-            case StepKind.OneKey:
-                Leave(stepsSoFar[^1..]);
-                break;
             case StepKind.SharedKey:
                 _keysLeft.Add(step.Hash);
                 break;
             case StepKind.ManyKeys:
-                TakeManyKeys(stepsSoFar, arguments);
+                TakeManyKeys(stepsSoFar, _runner.ArgumentsOf(step));
                 break;
             case StepKind.Multi or StepKind.Exec or StepKind.Select:
                 _keyspace.Statistics.Of(_rules.CommandOf(step)).Record(ticks: 0, failed: false);

@@ -27,7 +27,10 @@ internal enum StepKind : byte
     Obstacle,
 }
 
-/// <summary>A parsed command, or one of its keys. It holds no reference, so lists of them are cheap to copy and to hand to another core.</summary>
+/// <summary>
+/// A command, or one of its keys, as the thread that parsed it tells the thread that runs it. It does not say where the arguments are,
+/// since finding them again costs less than handing more cache lines to another core.
+/// </summary>
 internal struct Step
 {
     /// <summary>The <see cref="Database"/> until a chunk's first SELECT, since the chunks before it are parsed at the same time.</summary>
@@ -37,14 +40,11 @@ internal struct Step
 
     /// <summary>Where the command's bytes start, which is also its rank in the stream.</summary>
     public int Start;
-    public int FirstArgument;
-    public ushort ArgumentCount;
     public ushort KeyIndex;
     public ushort CommandId;
     public short Slot;
     public short Database;
     public byte Shard;
-    public byte Chunk;
     public StepKind Kind;
 
     public readonly KeyRoute Route => new(Hash, KeyIndex, Shard, Slot);

@@ -1,5 +1,4 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using Threaded.Storage.Memory;
 using Threaded.Storage.Tables;
 
@@ -10,10 +9,10 @@ internal sealed class StepRunner(ServerContext server, StepRules rules, Stretch 
 {
     private const int Burst = 8;
     private const int HintCount = 4 * Burst;
-    private const int CacheLineBytes = 64;
 
     private readonly Shard[] _shards = server.Shards.All;
     private readonly BucketHint[] _hints = new BucketHint[HintCount];
+    private readonly SliceList _slices = new();
     private Instant _clock;
 
     /// <summary>Call it before each step of the list, from the first on.</summary>
@@ -21,6 +20,17 @@ internal sealed class StepRunner(ServerContext server, StepRules rules, Stretch 
     public void Approach(ReadOnlySpan<Step> steps, int index)
     {
         if (index % Burst == 0) LoadAhead(steps, index);
+    }
+
+    /// <summary>The result is valid until the next call.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public Arguments ArgumentsOf(in Step step)
+    {
+        byte[] buffer = stretch.Buffer;
+        int position = step.Start;
+        _slices.Count = 0;
+        if (!ShortRequest.TryParse(buffer, ref position, _slices)) ParseLong(step.Start);
+        return new Arguments(buffer, _slices.Range(0, _slices.Count));
     }
 
     /// <summary>Runs a command inside the unit that <paramref name="keyspace"/> has begun.</summary>
@@ -39,6 +49,9 @@ internal sealed class StepRunner(ServerContext server, StepRules rules, Stretch 
     public void RestartClock() => _clock = Instant.Now;
 
     [MethodImpl(MethodImplOptions.NoInlining)]
+    private void ParseLong(int position) => default(RequestParser).Parse(stretch.Buffer, ref position, _slices, new RequestLimits(int.MaxValue));
+
+    [MethodImpl(MethodImplOptions.NoInlining)]
     private void LoadAhead(ReadOnlySpan<Step> steps, int index)
     {
         bool isFirst = index == 0;
@@ -51,11 +64,11 @@ internal sealed class StepRunner(ServerContext server, StepRules rules, Stretch 
     private unsafe BucketHint LoadBucket(in Step step)
     {
         if (step.Kind is not (StepKind.OneKey or StepKind.Key)) return default;
-        // Another core may have received and parsed the command.
+        // Another core may have received and parsed the command. These are enough for a short one, however it lies across cache lines.
         byte* bytes = (byte*)Unsafe.AsPointer(ref stretch.Buffer[step.Start]);
-        Prefetch.Line(bytes + CacheLineBytes / 2);
-        Prefetch.Line(bytes + CacheLineBytes / 2 + CacheLineBytes);
-        Prefetch.Line(Unsafe.AsPointer(ref MemoryMarshal.GetReference(stretch.SlicesOf(step))));
+        Prefetch.Line(bytes);
+        Prefetch.Line(bytes + 56);
+        Prefetch.Line(bytes + 112);
         BucketHint hint = _shards[step.Shard].Databases[step.Database].HintFor(step.Hash);
         hint.PrefetchBucket();
         return hint;

@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace Threaded.Replication.Following.Stretches;
@@ -9,10 +8,10 @@ namespace Threaded.Replication.Following.Stretches;
 /// </summary>
 internal sealed class Stretch(ServerContext server, StepRules rules) : ICrewWork
 {
-    private const int MaxChunks = 32;
+    private const int ChunksPerThread = 8;
     private const int LeastChunkBytes = 4 * 1024;
 
-    private readonly Chunk[] _chunks = [.. Enumerable.Range(0, MaxChunks).Select(index => new Chunk(server, rules, index))];
+    private readonly Chunk[] _chunks = [.. Enumerable.Range(0, ChunksPerThread * rules.Parts).Select(index => new Chunk(server, rules, index))];
     private int _limit;
     private int _joinedChunks;
 
@@ -38,7 +37,7 @@ internal sealed class Stretch(ServerContext server, StepRules rules) : ICrewWork
     public void Reset(byte[] buffer, int start, int limit)
     {
         (Buffer, Start, _limit) = (buffer, start, limit);
-        ChunkCount = Math.Clamp((limit - start) / LeastChunkBytes, 1, MaxChunks);
+        ChunkCount = Math.Clamp((limit - start) / LeastChunkBytes, 1, _chunks.Length);
     }
 
     /// <summary>Parses one chunk.</summary>
@@ -92,12 +91,6 @@ internal sealed class Stretch(ServerContext server, StepRules rules) : ICrewWork
         }
         return rules.CommandOf(last);
     }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public ReadOnlySpan<Slice> SlicesOf(in Step step) => _chunks[step.Chunk].Slices.Range(step.FirstArgument, step.ArgumentCount);
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public Arguments ArgumentsOf(in Step step) => new(Buffer, SlicesOf(step));
 
     private ReadOnlySpan<Step> BeforeEnd(ReadOnlySpan<Step> steps)
     {

@@ -8,7 +8,7 @@ internal sealed class StretchLimits(CoreSettings settings)
     /// <summary>About 5,000 short commands.</summary>
     public const int MaxBytes = 512 * 1024;
 
-    /// <summary>With more, the link's own thread could not read the stream fast enough to keep them busy.</summary>
+    /// <summary>With more, the link's own thread could not read the stream fast enough, and a <see cref="Crew"/> could not number their chunks.</summary>
     private const int MaxThreads = 8;
 
     /// <summary>Counts the link's own.</summary>
