@@ -12,14 +12,17 @@ internal sealed class Broker : IInfoSource, IDisposable
 {
     private readonly OwnCacheLine<SubscriptionCounters> _counters = new();
     private readonly ThreadLocal<Courier> _couriers;
+    private readonly Dictionary<IoThread, Mailroom> _mailrooms = [];
+    private readonly int _ioThreads;
 
-    public Broker()
+    public Broker(CoreSettings settings)
     {
+        _ioThreads = settings.IoThreads.Value;
         var patterns = new PatternList();
         Channels = new TopicKind("", _counters);
         Patterns = new TopicKind("p", _counters, patterns);
         ShardChannels = new TopicKind("s", _counters);
-        _couriers = new ThreadLocal<Courier>(() => new Courier(Channels, patterns));
+        _couriers = new ThreadLocal<Courier>(() => new Courier(Channels, patterns, _ioThreads));
     }
 
     public TopicKind Channels { get; }
@@ -36,14 +39,18 @@ internal sealed class Broker : IInfoSource, IDisposable
     /// <summary>Whether PUBLISH could reach anyone.</summary>
     public bool HasAudience => Channels.Count != 0 || Patterns.Count != 0;
 
+    /// <summary>Null if there is only one IO thread, which has nobody to share its subscribers' queues with.</summary>
+    public Mailroom? MailroomOf(IoThread home)
+    {
+        if (_ioThreads == 1) return null;
+        lock (_mailrooms) return _mailrooms.GetValueOrDefault(home) ?? (_mailrooms[home] = new Mailroom(home, _mailrooms.Count));
+    }
+
     /// <summary>Unsubscribes a topic's clients, and tells them so.</summary>
     public void EndSubscriptions(Topic topic)
     {
-        Client[] clients;
-        lock (topic.Lock) clients = [.. topic.Subscribers];
-        foreach (Client client in clients)
+        foreach (Subscriber subscriber in topic.Snapshot)
         {
-            Subscriber subscriber = client.Attachments.Find<Subscriber>()!;
             lock (subscriber.Lock)
             {
                 if (!subscriber.Remove(topic.Kind, topic.Name)) continue;
@@ -51,7 +58,7 @@ internal sealed class Broker : IInfoSource, IDisposable
                 notice.Bulk(topic.Kind.UnsubscribeWord);
                 notice.Bulk(topic.Name);
                 notice.Integer(subscriber.CountFor(topic.Kind));
-                client.Pushes.Add(3, notice.Output);
+                subscriber.Client.Pushes.Add(3, notice.Output);
                 notice.Output.Rewind();
             }
         }

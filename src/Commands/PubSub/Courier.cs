@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.InteropServices;
 
 namespace Threaded.Commands.PubSub;
@@ -8,8 +9,11 @@ internal readonly record struct Message(TopicKind Kind, byte[] Channel, byte[] P
 /// One thread's delivery of messages. It locks every topic that they go to before it delivers the first. So two deliveries that have a
 /// topic in common come in the same order for all their subscribers, even those that no turn orders, such as keyspace events.
 /// </summary>
-internal sealed class Courier(TopicKind channels, PatternList patterns)
+internal sealed class Courier(TopicKind channels, PatternList patterns, int ioThreads)
 {
+    /// <summary>A larger message is not worth the copy that a mailroom costs.</summary>
+    private const int MostBytesMailed = 1024;
+
     private const int MostTopicsWorthKeeping = 4096;
 
     private static readonly Comparison<Topic> ByRank = (first, second) => first.Rank.CompareTo(second.Rank);
@@ -17,6 +21,9 @@ internal sealed class Courier(TopicKind channels, PatternList patterns)
     private readonly List<Topic> _destinations = [];
     private readonly List<Topic> _locked = [];
     private readonly RespWriter _writer = new(new SegmentPool(maxIdleSegments: 4));
+    private readonly int _bytesPerLane = Math.Max(4 * 1024, 256 * 1024 / ioThreads);
+    private MailLane?[] _lanes = [];
+    private long _lastStamp;
     private int _lockCount;
 
     /// <summary>Empty scratch space, valid until the next delivery. Rewind it after use, which frees all but a segment.</summary>
@@ -28,11 +35,16 @@ internal sealed class Courier(TopicKind channels, PatternList patterns)
     }
 
     /// <summary>Returns how many subscriptions received the message.</summary>
-    public int Deliver(TopicKind kind, ReadOnlySpan<byte> channel, ReadOnlySpan<byte> payload)
+    /// <param name="turnHolder">
+    /// An IO thread's job, if it has the channel's turn and that turn orders all of the channel's messages. Unless a pattern matches,
+    /// no topic is then locked, and the message goes through the subscribers' mailrooms.
+    /// </param>
+    public int Deliver(TopicKind kind, ReadOnlySpan<byte> channel, ReadOnlySpan<byte> payload, Job? turnHolder = null)
     {
         try
         {
             AddDestinations(kind, channel, patterns.Current);
+            if (turnHolder is not null && _destinations is [{ Kind.IsPatterns: false } topic]) return Mail(topic, payload, turnHolder);
             LockDestinations();
             return Push(CollectionsMarshal.AsSpan(_destinations), channel, payload);
         }
@@ -95,24 +107,62 @@ internal sealed class Courier(TopicKind channels, PatternList patterns)
 
     private int Push(ReadOnlySpan<Topic> topics, ReadOnlySpan<byte> channel, ReadOnlySpan<byte> payload)
     {
-        RespWriter writer = BorrowWriter();
         int receivers = 0;
         foreach (Topic topic in topics)
         {
-            bool isPattern = topic.Kind.IsPatterns;
-            writer.Bulk(topic.Kind.MessageWord);
-            if (isPattern) writer.Bulk(topic.Name);
-            writer.Bulk(channel);
-            writer.Bulk(payload);
-            foreach (Client subscriber in topic.Subscribers)
+            ByteChain message = Encode(topic, channel, payload);
+            foreach (Subscriber subscriber in topic.Subscribers)
             {
-                if (subscriber.IsClosing) continue;
-                subscriber.Pushes.Add(isPattern ? 4 : 3, writer.Output);
+                if (subscriber.Client.IsClosing) continue;
+                subscriber.Client.Pushes.Add(topic.Kind.IsPatterns ? 4 : 3, message);
                 receivers++;
             }
-            writer.Output.Rewind();
+            message.Rewind();
         }
         return receivers;
+    }
+
+    private int Mail(Topic topic, ReadOnlySpan<byte> payload, Job turnHolder)
+    {
+        ByteChain message = Encode(topic, topic.Name, payload);
+        Postmark postmark = default;
+        int receivers = 0;
+        foreach (Subscriber subscriber in topic.Snapshot)
+        {
+            if (subscriber.Client.IsClosing) continue;
+            receivers++;
+            if (subscriber.Mailroom is not { } room || message.Length > MostBytesMailed)
+            {
+                subscriber.Client.Pushes.Add(3, message);
+                continue;
+            }
+            if (postmark == default) postmark = NextPostmark(turnHolder);
+            LaneTo(room).Add(subscriber, postmark, message, _bytesPerLane);
+        }
+        message.Rewind();
+        return receivers;
+    }
+
+    private Postmark NextPostmark(Job turnHolder)
+    {
+        _lastStamp = turnHolder.Stamp = Math.Max(turnHolder.Stamp, _lastStamp) + 1;
+        return new Postmark(Stopwatch.GetTimestamp(), _lastStamp);
+    }
+
+    private MailLane LaneTo(Mailroom room)
+    {
+        if (room.Index >= _lanes.Length) Array.Resize(ref _lanes, room.Index + 1);
+        return _lanes[room.Index] ??= room.OpenLane();
+    }
+
+    private ByteChain Encode(Topic topic, ReadOnlySpan<byte> channel, ReadOnlySpan<byte> payload)
+    {
+        RespWriter writer = BorrowWriter();
+        writer.Bulk(topic.Kind.MessageWord);
+        if (topic.Kind.IsPatterns) writer.Bulk(topic.Name);
+        writer.Bulk(channel);
+        writer.Bulk(payload);
+        return writer.Output;
     }
 
     private void Finish()

@@ -96,7 +96,10 @@ internal sealed class PubSubCommands(Broker broker)
         // Only in a transaction or script can a message go with a write, or with other messages.
         if (call.Origin == CallOrigin.Client)
         {
-            call.Reply.Integer(broker.Courier.Deliver(kind, call.Args[1], call.Args[2]));
+            // Keyspace events and other nodes' messages reach a channel without its turn.
+            bool isOrderedByTurn = broker.Relay is null && !call.Args[1].StartsWith("__key"u8);
+            Job? turnHolder = isOrderedByTurn && call.Keyspace.Thread is IoThread ? call.Keyspace.Job : null;
+            call.Reply.Integer(broker.Courier.Deliver(kind, call.Args[1], call.Args[2], turnHolder));
         }
         else
         {

@@ -12,6 +12,16 @@ internal sealed class Subscriber(Broker broker, Client client) : ClientAttachmen
     private List<byte[]>? _added;
     private ShardSet _shards;
     private long _memoryBytes;
+    private Mailroom? _lastMailroom;
+    private volatile Mailroom? _mailroom;
+
+    public Client Client => client;
+
+    /// <summary>
+    /// Where publishers may leave its messages, or null if they go straight to its queue. A RESP3 client has none, since it may read
+    /// data while subscribed, and the reply must follow the messages that were published before that data was written.
+    /// </summary>
+    public Mailroom? Mailroom => _mailroom;
 
     /// <summary>Held for every change, since a cluster can end subscriptions while the connection closes. Take it before any topic's.</summary>
     public Lock Lock { get; } = new();
@@ -54,20 +64,29 @@ internal sealed class Subscriber(Broker broker, Client client) : ClientAttachmen
     {
         if (_added is not { } added) return;
         _added = null;
-        foreach (byte[] name in added) kind.Add(name, client);
+        foreach (byte[] name in added) kind.Add(name, this);
     }
 
     /// <summary>Needs the lock. False if there was no such subscription.</summary>
     public bool Remove(TopicKind kind, ReadOnlySpan<byte> name)
     {
         if (!SetOf(kind).GetAlternateLookup<ReadOnlySpan<byte>>().Remove(name)) return false;
-        kind.Remove(name, client);
+        kind.Remove(name, this);
         Account(-(BytesPerSubscription + name.Length));
         return true;
     }
 
+    /// <summary>Queues a channel's message that has come through the mailroom of <paramref name="sortedFor"/>.</summary>
+    public void Receive(ReadOnlySpan<byte> values, IoThread sortedFor)
+    {
+        // A connection that has moved must not depend on its old thread, which may be busy.
+        if (client.Session!.Home != sortedFor) _mailroom = null;
+        client.Pushes.AddAtOnce(3, values);
+    }
+
     public Verdict Check(ref Call call)
     {
+        _lastMailroom?.Flush();
         bool isAllowed = call.Command.Name is "ping" or "quit" or "reset"
             or "subscribe" or "unsubscribe" or "psubscribe" or "punsubscribe" or "ssubscribe" or "sunsubscribe";
         if (isAllowed || call.Reply.IsResp3 || call.Origin != CallOrigin.Client) return Verdict.Pass;
@@ -76,7 +95,11 @@ internal sealed class Subscriber(Broker broker, Client client) : ClientAttachmen
         return Verdict.Reject;
     }
 
-    public override void OnReset(Keyspace keyspace) => OnClosed();
+    public override void OnReset(Keyspace keyspace)
+    {
+        OnClosed();
+        _lastMailroom?.Flush();
+    }
 
     public override void OnClosed()
     {
@@ -91,11 +114,19 @@ internal sealed class Subscriber(Broker broker, Client client) : ClientAttachmen
 
     private HashSet<byte[]> SetOf(TopicKind kind) => kind == broker.Channels ? _channels : kind == broker.Patterns ? _patterns : _shardChannels;
 
+    private void ChooseMailroom()
+    {
+        _lastMailroom?.Flush();
+        _mailroom = _lastMailroom = client.Session is { } session && !client.Reply.IsResp3 ? broker.MailroomOf(session.Home) : null;
+        client.Pushes.BeforeAdding = _lastMailroom is null ? null : _lastMailroom.Flush;
+    }
+
     private void Account(long bytes)
     {
         bool wasSubscribed = _memoryBytes != 0, isSubscribed = (_memoryBytes += bytes) != 0;
         if (isSubscribed == wasSubscribed) return;
-        if (!isSubscribed) _shards = default;
+        if (isSubscribed) ChooseMailroom();
+        else _shards = default;
         client.IsSubscribed = isSubscribed;
         client.Gates.Set(this, present: isSubscribed);
     }

@@ -41,7 +41,7 @@ internal sealed class TopicKind
     public Topic? Find(ReadOnlySpan<byte> name) => _bySpan.TryGetValue(name, out Topic? topic) ? topic : null;
 
     /// <summary>Subscribes a client that is not subscribed yet.</summary>
-    public void Add(byte[] name, Client client)
+    public void Add(byte[] name, Subscriber subscriber)
     {
         while (true)
         {
@@ -49,7 +49,8 @@ internal sealed class TopicKind
             lock (topic.Lock)
             {
                 if (topic.IsRetired) continue;
-                topic.Subscribers.Add(client);
+                topic.Subscribers.Add(subscriber);
+                topic.ForgetSnapshot();
                 if (topic.Subscribers.Count > 1) return;
                 _patterns?.Add(topic);
                 Interlocked.Increment(ref _count.Value);
@@ -58,13 +59,14 @@ internal sealed class TopicKind
         }
     }
 
-    /// <summary>Unsubscribes a client that is subscribed. Once this returns, no message of the topic is on its way to the client's queue.</summary>
-    public void Remove(ReadOnlySpan<byte> name, Client client)
+    /// <summary>Unsubscribes a client that is subscribed. It waits for a delivery that has the topic locked.</summary>
+    public void Remove(ReadOnlySpan<byte> name, Subscriber subscriber)
     {
         Topic topic = Find(name)!;
         lock (topic.Lock)
         {
-            topic.Subscribers.Remove(client);
+            topic.Subscribers.Remove(subscriber);
+            topic.ForgetSnapshot();
             if (topic.Subscribers.Count != 0) return;
             topic.IsRetired = true;
             _patterns?.Remove(topic);

@@ -16,11 +16,26 @@ internal sealed class PushQueue(Client client)
 
     public long PendingBytes => _pending?.Length ?? 0;
 
+    private byte PushType => (byte)(client.Reply.IsResp3 ? '>' : '*');
+
+    /// <summary>Brings in earlier messages that are still on their way, which a new one must not pass. It uses <see cref="AddAtOnce"/>.</summary>
+    public Action? BeforeAdding { get; set; }
+
     /// <summary>Queues a copy of a complete RESP message.</summary>
-    public void Add(ByteChain message) => Add([], message);
+    public void Add(ByteChain message)
+    {
+        BeforeAdding?.Invoke();
+        Add([], [], message);
+    }
 
     /// <summary>Queues up to nine encoded values as one push, which in RESP2 is an array.</summary>
-    public void Add(int count, ByteChain values) => Add([(byte)(client.Reply.IsResp3 ? '>' : '*'), (byte)('0' + count), (byte)'\r', (byte)'\n'], values);
+    public void Add(int count, ByteChain values)
+    {
+        BeforeAdding?.Invoke();
+        Add([PushType, (byte)('0' + count), (byte)'\r', (byte)'\n'], [], values);
+    }
+
+    public void AddAtOnce(int count, ReadOnlySpan<byte> values) => Add([PushType, (byte)('0' + count), (byte)'\r', (byte)'\n'], values, null);
 
     /// <summary>For the thread that owns the client.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
@@ -48,14 +63,15 @@ internal sealed class PushQueue(Client client)
         lock (_lock) _pending?.Clear();
     }
 
-    private void Add(ReadOnlySpan<byte> header, ByteChain rest)
+    private void Add(ReadOnlySpan<byte> header, ReadOnlySpan<byte> values, ByteChain? rest)
     {
         bool isFirst;
         lock (_lock)
         {
             if (client.IsClosing) return;
             (_pending ??= new ByteChain(client.Segments)).Write(header);
-            rest.CopyTo(_pending);
+            _pending.Write(values);
+            rest?.CopyTo(_pending);
             isFirst = !_hasPending;
             _hasPending = true;
             client.Session?.OnPushed(_pending.Length);

@@ -1,6 +1,6 @@
 namespace Threaded.Engine.Data;
 
-/// <summary>A shard's turn for work that must never wait for one, such as expiry and eviction. Disposing gives it back, unless the job had it already.</summary>
+/// <summary>A shard's turn for work that must never wait for one. Disposing gives it back, unless the job had it already.</summary>
 internal readonly struct BorrowedTurn(Keyspace? borrower, int shard) : IDisposable
 {
     /// <summary>About a microsecond, which outlasts an ordinary command.</summary>

@@ -78,6 +78,54 @@ public sealed class ParallelPubSubTests
     }
 
     [Fact]
+    public void Subscribers_on_every_thread_hear_one_order_whichever_way_the_messages_are_sent()
+    {
+        const int Rounds = 3000;
+        using TestServer server = Crowd.Server(workerThreads: 0);
+        RespClient[] subscribers = [.. Enumerable.Range(0, 5).Select(_ => server.Connect())];
+        subscribers[0].Run("HELLO 3");
+        foreach (RespClient subscriber in subscribers) subscriber.Pipeline([["SUBSCRIBE", "c0"], ["SUBSCRIBE", "c1"]]);
+
+        Concurrently.Run(server, Writers, (client, number) =>
+        {
+            foreach (int[] rounds in Enumerable.Range(0, Rounds).Chunk(30))
+            {
+                client.Pipeline(rounds.Select(round => (round % 100, $"c{round % 2}", $"{number}:{round}") switch
+                {
+                    (40, var channel, var text) => (object[])["PUBLISH", channel, text.PadRight(2000)],
+                    (81, var channel, var text) => ["EVAL", "return redis.call('publish', ARGV[1], ARGV[2])", 0, channel, text],
+                    (_, var channel, var text) => ["PUBLISH", channel, text],
+                }));
+            }
+        });
+
+        string[]? firstOrder = null;
+        foreach (RespClient subscriber in subscribers)
+        {
+            using RespClient closing = subscriber;
+            Reply[] heard = Read(subscriber, Writers * Rounds);
+            string[] byChannel = [.. heard.OrderBy(message => message[1].Text, StringComparer.Ordinal).Select(message => message[2].Text)];
+            Assert.Equal(firstOrder ??= byChannel, byChannel);
+            Assert.All(heard.Select(message => message[2].Text.TrimEnd()).GroupBy(text => text[0]), ofOne =>
+                Assert.Equal(Enumerable.Range(0, Rounds).Select(round => $"{ofOne.Key}:{round}"), ofOne));
+        }
+    }
+
+    [Theory]
+    [InlineData("PING", "[pong, ]")]
+    [InlineData("UNSUBSCRIBE", "[unsubscribe, c, :0]")]
+    [InlineData("RESET", "+RESET")]
+    public void A_message_that_is_still_in_a_mailroom_comes_before_a_later_reply(string command, string reply)
+    {
+        using TestServer server = Crowd.Server(workerThreads: 0);
+        using RespClient client = server.Connect();
+        // In one pipeline, so that the thread has no chance to sort its mail in between.
+        client.SendRaw(ByteText.Encode($"MULTI\r\nSUBSCRIBE c\r\nHELLO 3\r\nEXEC\r\nPUBLISH c m\r\nHELLO 2\r\n{command}\r\n"));
+        string[] replies = [.. Read(client, 8).Select(each => each.ToString())];
+        Assert.Equal([":1", ">[message, c, m]", reply], [replies[4], replies[5], replies[7]]);
+    }
+
+    [Fact]
     public void Events_from_many_shards_reach_a_channel_and_its_patterns_in_one_order()
     {
         const int Rounds = 5000;

@@ -1,0 +1,75 @@
+namespace Threaded.Commands.PubSub;
+
+/// <summary>One thread's messages for one <see cref="Mailroom"/>. It fills one bag while the other is being sorted.</summary>
+internal sealed class MailLane(Mailroom room)
+{
+    private MailBag _filling = new();
+    private MailBag _spare = new();
+
+    public Lock Lock { get; } = new();
+
+    /// <param name="mostBytes">Beyond this the publisher does the sorting itself, so a busy home thread cannot make the lane grow.</param>
+    public void Add(Subscriber subscriber, Postmark postmark, ByteChain message, int mostBytes)
+    {
+        bool isFirst, isFull;
+        lock (Lock)
+        {
+            isFirst = _filling.IsEmpty;
+            _filling.Add(subscriber, postmark, message);
+            if (isFirst) room.CountBag();
+            isFull = _filling.MemoryBytes > mostBytes;
+        }
+        if (isFull) room.Flush();
+        else if (isFirst) room.FlushSoon();
+    }
+
+    /// <summary>Needs the lock. The bag must be emptied before the next call.</summary>
+    public MailBag? TakeBag()
+    {
+        if (_filling.IsEmpty) return null;
+        (_filling, _spare) = (_spare, _filling);
+        return _spare;
+    }
+}
+
+/// <summary>Encoded messages and their receivers, in the order of publishing. A message for several receivers is stored once.</summary>
+internal sealed class MailBag
+{
+    private const int BytesPerLetter = 32;
+
+    private readonly List<Letter> _letters = [];
+    private byte[] _bytes = [];
+    private int _usedBytes;
+    private int _next;
+
+    public bool IsEmpty => _letters.Count == 0;
+
+    public int MemoryBytes => _usedBytes + _letters.Count * BytesPerLetter;
+
+    public Postmark NextPostmark => _letters[_next].Postmark;
+
+    public void Add(Subscriber subscriber, Postmark postmark, ByteChain message)
+    {
+        int length = (int)message.Length;
+        if (IsEmpty || _letters[^1].Postmark != postmark)
+        {
+            if (_usedBytes + length > _bytes.Length) Array.Resize(ref _bytes, Math.Max(_usedBytes + length, 2 * _bytes.Length));
+            message.CopyTo(_bytes.AsSpan(_usedBytes));
+            _usedBytes += length;
+        }
+        _letters.Add(new Letter(subscriber, postmark, _usedBytes - length, length));
+    }
+
+    /// <summary>False if that has emptied the bag.</summary>
+    public bool DeliverNext(IoThread sortedFor)
+    {
+        Letter letter = _letters[_next++];
+        letter.Subscriber.Receive(_bytes.AsSpan(letter.Offset, letter.Length), sortedFor);
+        if (_next < _letters.Count) return true;
+        _letters.Clear();
+        _usedBytes = _next = 0;
+        return false;
+    }
+
+    private readonly record struct Letter(Subscriber Subscriber, Postmark Postmark, int Offset, int Length);
+}
