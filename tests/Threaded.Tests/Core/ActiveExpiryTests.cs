@@ -30,14 +30,22 @@ public sealed class ActiveExpiryTests
     public void A_shard_that_is_never_idle_is_swept_by_a_helper_that_queues_for_it()
     {
         using var test = new ObservedServer("--shards", "1", "--hz", "100");
-        Fill(test, 4000);
-        using (var access = new BackgroundKeyspace(test.Server.Context))
-        using (access.Enter(ShardSet.Of(0)))
-        {
-            test.Clock.Advance(2000);
-            Eventually.True(() => test.Server.Context.Actors.ClaimantsOf(0) > 1, "the helper to queue");
-        }
-        Eventually.Equal(4000, () => Expired(test));
+        using var access = new BackgroundKeyspace(test.Server.Context);
+        int written = 0;
+        // The background thread may get there first once the turn is free, so this can take several tries.
+        Eventually.True(
+            () =>
+            {
+                written += Fill(test, 10).Length;
+                using (access.Enter(ShardSet.Of(0)))
+                {
+                    test.Clock.Advance(2000);
+                    Eventually.True(() => test.Server.Context.Actors.ClaimantsOf(0) > 1, "the helper to queue");
+                }
+                Eventually.Equal(written, () => Expired(test));
+                return test.Server.Context.Threads.Io.Any(thread => thread.Keyspace.Statistics.ExpiredKeys > 0);
+            },
+            "an IO thread to have expired keys");
     }
 
     [Fact]

@@ -183,10 +183,11 @@ public sealed class ParallelPubSubTests
     {
         using TestServer server = ServerWithEvents();
         using RespClient subscriber = server.Connect();
-        object[] names = [name, .. Enumerable.Range(0, 20).Select(number => $"other{number}")];
+        // So many that events are published while one command works through them, and in one shard, so that writers can go on.
+        object[] names = [name, .. Enumerable.Range(0, 3000).Select(number => $"{{other}}{number}")];
         WhileKeysAreSet(server, () =>
         {
-            for (int round = 0; round < 200; round++)
+            for (int round = 0; round < 25; round++)
             {
                 subscriber.Send([prefix + "subscribe", .. names]);
                 Assert.All(Read(subscriber, names.Length), reply => Assert.Equal(prefix + "subscribe", reply[0].Text));
