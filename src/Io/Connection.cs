@@ -140,7 +140,7 @@ internal sealed class Connection
     public void Notify()
     {
         LastNotifierId = Environment.CurrentManagedThreadId;
-        Loop.Post(_takeNotice);
+        TakeNotice();
     }
 
     /// <summary>
@@ -243,8 +243,15 @@ internal sealed class Connection
     private void TakeNotice()
     {
         IoLoop loop = Loop;
-        if (loop.ThreadId != Environment.CurrentManagedThreadId) loop.Post(_takeNotice);
-        else if (_move is null) loop.MarkReady(this);
+        if (loop.ThreadId != Environment.CurrentManagedThreadId)
+        {
+            loop.Post(_takeNotice);
+        }
+        else if (_move is null)
+        {
+            loop.MarkReady(this);
+            loop.HasNotices = true;
+        }
     }
 
     // It has just come out of the ready queue, so once the transport lets go, nothing on this loop refers to it.

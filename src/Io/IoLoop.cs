@@ -39,6 +39,9 @@ internal sealed class IoLoop : IDisposable
     /// <summary>It is waiting for events, or about to. Other threads may read it as an estimate.</summary>
     public bool IsSleeping => Volatile.Read(ref _sleeping) == 1;
 
+    /// <summary>A <see cref="Connection.Notify"/> has marked a connection ready since the handlers were last told.</summary>
+    public bool HasNotices { get; set; }
+
     public SegmentPool Segments { get; } = new();
 
     public ReceiveArrayPool ReceiveArrays { get; } = new();
@@ -94,6 +97,17 @@ internal sealed class IoLoop : IDisposable
         _ready.Enqueue(connection);
     }
 
+    /// <summary>Calls the handlers of the connections that are ready now. Each pass does so once, and <see cref="PassEnding"/> may again.</summary>
+    public void TellHandlers()
+    {
+        HasNotices = false;
+        for (int count = _ready.Count; count > 0 && _ready.TryDequeue(out Connection? connection); count--)
+        {
+            connection.IsReady = false;
+            if (!connection.IsClosed) connection.RaiseActivity();
+        }
+    }
+
     /// <summary>Runs one pass without sleeping. Long work on the loop's thread calls it to keep other connections served.</summary>
     public void RunNestedPass() => RunPass(mayWait: false);
 
@@ -147,11 +161,7 @@ internal sealed class IoLoop : IDisposable
             work();
         }
         Timers.RunDue();
-        for (int count = _ready.Count; count > 0 && _ready.TryDequeue(out Connection? connection); count--)
-        {
-            connection.IsReady = false;
-            if (!connection.IsClosed) connection.RaiseActivity();
-        }
+        TellHandlers();
         PassEnding?.Invoke();
         return Stopwatch.GetTimestamp() - started;
     }

@@ -208,7 +208,8 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
         QueueReplies();
         ApplyLimits();
         // Further work waits for the next pass, so that one deep pipeline cannot keep the thread.
-        bool hasWork = Batch is not null || Connection.Input.Length > 0 || Connection.InputEnded || Client.IsClosing;
+        bool canGoOn = Batch is not null && Client.Suspension is not { HasEnded: false };
+        bool hasWork = canGoOn || Connection.Input.Length > 0 || Connection.InputEnded || Client.IsClosing;
         if (hasWork || _destination is not null) Home.Loop.MarkReady(Connection);
     }
 

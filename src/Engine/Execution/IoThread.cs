@@ -99,6 +99,12 @@ internal sealed class IoThread : CommandThread
     private void EndPass()
     {
         RunScheduled();
+        if (Loop.HasNotices)
+        {
+            // Those commands woke clients of this thread. Answering them in this pass saves a visit to the kernel.
+            Loop.TellHandlers();
+            RunScheduled();
+        }
         if (_commandsInPass > MostCommandsInAPass) MostCommandsInAPass = _commandsInPass;
         _commandsInPass = 0;
         long mark = Server.Journal?.Flush() ?? 0;

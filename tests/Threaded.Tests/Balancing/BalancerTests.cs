@@ -48,13 +48,23 @@ public sealed class BalancerTests
         NetworkSession producing = SessionOf(server, producer), consuming = SessionOf(server, consumer);
         Assert.NotSame(producing.Home, consuming.Home);
 
-        await RunUntil(() => producing.Home == consuming.Home, () =>
-        {
-            consumer.Send("BRPOP", "a", "b", "c", 0);
-            Assert.True(SpinWait.SpinUntil(() => consuming.Client.Suspension is { HasEnded: false }, LoopFixture.Patience));
-            producer.Expect("LPUSH b job => :1");
-            Assert.Equal("[b, job]", consumer.Read().ToString());
-        });
+        await RunUntil(() => producing.Home == consuming.Home, () => PassJob(producer, consumer, consuming));
+    }
+
+    [Theory]
+    [MemberData(nameof(Backends))]
+    public void On_one_thread_a_job_takes_a_pass_to_block_and_one_to_push_and_deliver(string backend)
+    {
+        const int Jobs = 200;
+        using var server = new TestServer("--io-threads", "1", "--io-backend", backend);
+        using RespClient producer = server.Connect(), consumer = server.Connect();
+        NetworkSession consuming = SessionOf(server, consumer);
+        long before = consuming.Home.Loop.Passes;
+
+        for (int job = 0; job < Jobs; job++) PassJob(producer, consumer, consuming);
+
+        // A signal may end a wait too.
+        Assert.InRange(consuming.Home.Loop.Passes - before, Jobs, 2.75 * Jobs);
     }
 
     [Fact]
@@ -120,6 +130,14 @@ public sealed class BalancerTests
     }
 
     private static NetworkSession SessionOf(TestServer server, RespClient client) => server.Context.Clients.Find(client.Call("CLIENT", "ID").Integer)!.Session!;
+
+    private static void PassJob(RespClient producer, RespClient consumer, NetworkSession consuming)
+    {
+        consumer.Send("BRPOP", "a", "b", "c", 0);
+        Assert.True(SpinWait.SpinUntil(() => consuming.Client.Suspension is { HasEnded: false }, LoopFixture.Patience));
+        producer.Expect("LPUSH b job => :1");
+        Assert.Equal("[b, job]", consumer.Read().ToString());
+    }
 
     /// <summary>Repeats each step on a thread of its own until the connections are placed as wanted.</summary>
     private static async Task RunUntil(Func<bool> isPlaced, params Action[] steps)
