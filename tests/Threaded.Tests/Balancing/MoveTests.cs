@@ -25,13 +25,59 @@ public sealed class MoveTests
         long before = session.Home.Keyspace.Statistics.TotalCalls();
         client.Expect("GET k => v");
         Assert.Equal(before + 1, session.Home.Keyspace.Statistics.TotalCalls());
-        Assert.All([session.Client.Segments, session.Client.Reply.Output.Pool, session.Connection.Output.Pool], pool => Assert.Same(session.Home.Loop.Segments, pool));
+        Assert.Same(session.Home.Loop.Segments, session.Client.Segments);
+        Assert.Same(session.Home.Loop.Segments, session.Client.Reply.Output.Pool);
+        Assert.Same(session.Home.Loop.Segments, session.Connection.Output.Pool);
         Assert.Same(session.Home.Loop.ReceiveArrays, session.Connection.Input.Pool);
         int home = server.Server.Context.Threads.Io.ToList().IndexOf(session.Home);
         for (int index = 0; index < 3; index++) Assert.StartsWith($"clients={(index == home ? 1 : 0)},", client.Info($"io_thread_{index}"));
         Assert.Equal("1", client.Info("connection_moves"));
         client.Expect("CONFIG RESETSTAT => +OK");
         Assert.Equal("0", client.Info("connection_moves"));
+    }
+
+    [Theory]
+    [InlineData("auto", false)]
+    [InlineData("auto", true)]
+    [InlineData("epoll", false)]
+    [InlineData("epoll", true)]
+    public void What_happens_to_a_client_as_it_moves_is_seen_to_when_it_arrives(string backend, bool hasLeft)
+    {
+        using var server = new MovingServer(backend);
+        using RespClient client = server.Connect(), other = server.Connect();
+        NetworkSession session = server.SessionOf(client), otherSession = server.SessionOf(other);
+        client.Call("HELLO", 3);
+        client.Call("SUBSCRIBE", "news");
+
+        DuringAMove(() => other.Expect("PUBLISH news hello => :1"));
+        Assert.Equal(">[message, news, hello]", client.Read().ToString());
+
+        DuringAMove(() => client.Send("BLPOP", "jobs", 0));
+        Eventually.True(() => session.Client.Suspension is not null, "the client to block");
+
+        DuringAMove(() => other.Expect("LPUSH jobs one => :1"));
+        Assert.Equal("[jobs, one]", client.Read().ToString());
+
+        DuringAMove(session.Client.Kill);
+        Assert.True(client.IsClosedByServer());
+
+        void DuringAMove(Action happen)
+        {
+            IoThread destination = server.Server.Context.Threads.Io.First(thread => thread != session.Home && thread != otherSession.Home);
+            var happened = new TaskCompletionSource();
+            var held = new TaskCompletionSource();
+            (hasLeft ? destination : session.Home).Loop.Post(() =>
+            {
+                held.SetResult();
+                happened.Task.Wait(60_000);
+            });
+            Assert.True(held.Task.Wait(60_000));
+            session.MoveTo(destination);
+            if (hasLeft) Eventually.True(() => session.Connection.Loop == destination.Loop, "the connection to leave");
+            happen();
+            happened.SetResult();
+            Eventually.True(() => session.Home == destination || session.Client.IsKilled, "the connection to arrive");
+        }
     }
 
     [Theory]

@@ -39,7 +39,8 @@ internal sealed class SimulatedServer(int threadCount, int seed, double noise = 
             if (_reports is not null) _policy.Plan(_reports, moves);
             ILookup<int, (int, Peer)> active = Peers.Index().Where(entry => entry.Item.Load > 0).ToLookup(entry => entry.Item.Thread);
             int[] meetingOn = [.. Peers.Where(peer => peer is { Meets: true, Load: > 0 }).Select(peer => peer.Thread)];
-            _reports = [.. Enumerable.Range(0, threadCount).Select(thread => Report(thread, [.. active[thread]], [.. meetingOn.Where(other => other != thread)]))];
+            _reports = [.. Enumerable.Range(0, threadCount).Select(ReportOf)];
+            ThreadLoad ReportOf(int thread) => Report(thread, [.. active[thread]], [.. meetingOn.Where(other => other != thread)]);
             foreach (ConnectionMove move in moves.Skip(before))
             {
                 Assert.NotEqual(move.To, Peers[(int)move.ClientId].Thread);
