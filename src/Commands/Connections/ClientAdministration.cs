@@ -22,7 +22,7 @@ internal static class ClientAdministration
         if (TrySelectListed(ref call, out IEnumerable<Client> clients)) call.Reply.Verbatim(string.Concat(clients.Select(client => ClientDescription.Of(client) + "\n")));
     }
 
-    [Command("CLIENT KILL", Arity = -3, Flags = BesideOthers, Since = "2.4.0",
+    [Command("CLIENT KILL", Arity = -3, Flags = BesideOthers, Router = nameof(AwaitScript), Since = "2.4.0",
         Syntax = "ip:port | [ID client-id] [TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME <YES | NO>] [MAXAGE seconds]",
         Summary = "Closes the connections that match every filter.")]
     public static void Kill(ref Call call)
@@ -96,6 +96,9 @@ internal static class ClientAdministration
         clients = named;
         return true;
     }
+
+    // A killed client's running command holds its keys, so nobody can see them before it. Only a script could still reach new ones.
+    private static void AwaitScript(ref Call call, ref ShardSet shards) => shards.Add(TurnScope.Script);
 
     private static bool TryReadFilter(ref Call call, int index, List<Predicate<Client>> filters, ref IEnumerable<Client> candidates, ref bool sparesCaller)
     {
