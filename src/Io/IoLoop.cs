@@ -63,8 +63,20 @@ internal sealed class IoLoop : IDisposable
     /// <summary>Runs <paramref name="work"/> on the loop's thread. Safe from any thread, and ordered for each.</summary>
     public void Post(Action work)
     {
+        PostWithoutWaking(work);
+        Wake();
+    }
+
+    /// <summary>For a caller that is likely to post more. <see cref="Wake"/> must follow soon.</summary>
+    public void PostWithoutWaking(Action work)
+    {
         _posted.Enqueue(work);
         Interlocked.Increment(ref _postedCount);
+    }
+
+    /// <summary>Ends the loop's sleep, if it is asleep. Safe from any thread.</summary>
+    public void Wake()
+    {
         if (Volatile.Read(ref _sleeping) == 1 && Interlocked.Exchange(ref _sleeping, 0) == 1) Transport.Wake();
     }
 

@@ -25,12 +25,16 @@ internal class Carrier
     /// <summary>Jobs that have waited are ready to run here, so the running job should <see cref="Yield"/>.</summary>
     public bool HasAdoptedJobs { get; private set; }
 
+    /// <summary>Has <see cref="WakeOtherThreads"/> called when this carry ends.</summary>
+    protected bool OwesWakeUps { get; set; }
+
     /// <summary>Runs <paramref name="job"/>, and every job adopted on the way, until each has ended or is in a mailbox.</summary>
     public void Carry(Job job)
     {
         _adoptionsLeft = MaxAdoptionsPerCarry;
         Run(job);
         if (HasAdoptedJobs || _yielded.Count != 0 || _turnsToServe.Count != 0) RunQueued();
+        if (OwesWakeUps) WakeOtherThreads();
     }
 
     /// <summary>Queues a job that holds nothing behind the adopted ones. The job must then return from its <c>Run</c>.</summary>
@@ -61,6 +65,7 @@ internal class Carrier
         }
         _turnsToServe.Clear();
         HasAdoptedJobs = false;
+        WakeOtherThreads();
     }
 
     /// <summary>For a thread that ends before the server does.</summary>
@@ -71,6 +76,8 @@ internal class Carrier
 
     /// <summary>Has this thread carry the job once it has seen to its other work. A thread that cannot sends it home.</summary>
     protected virtual void RunLater(Job job) => job.SendHome();
+
+    protected virtual void WakeOtherThreads() => OwesWakeUps = false;
 
     private void Run(Job job)
     {
@@ -103,7 +110,7 @@ internal class Carrier
 
             _turnsToServe.Add(turn);
             _adoptionsLeft--;
-            if (!job.Sleeps) return true;
+            if (!job.Sleeps && !job.PrefersHome) return true;
             turn.SendHome(job);
         }
         job = null;

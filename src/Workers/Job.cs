@@ -23,11 +23,20 @@ internal abstract class Job
     /// <summary>Whether <see cref="Presence"/> counts it.</summary>
     public bool IsPresent { get; set; }
 
+    /// <summary>For how many more commands it has kept what it holds. Counting on the turn itself would fight over its cache line with those who spin for it.</summary>
+    public int Keeps { get; set; }
+
     /// <summary>How often it has found a turn busy since it last had all that it wanted.</summary>
     public int Waits { get; set; }
 
     /// <summary>When it first went into a mailbox since it last had all that it wanted, or 0.</summary>
     public long WaitingSinceTicks { get; set; }
+
+    /// <summary>
+    /// It waits for several shards. Their data is no warmer in the cache of whoever frees them, while the job's own is in its home's,
+    /// so it is sent there rather than adopted.
+    /// </summary>
+    public bool PrefersHome { get; set; }
 
     /// <summary>It has waited out one stop of the server since it last had all that it wanted.</summary>
     public bool WasStopped { get; set; }

@@ -1,6 +1,5 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
-using System.Runtime.Intrinsics.X86;
 
 namespace Threaded.Workers;
 
@@ -20,10 +19,7 @@ internal readonly unsafe struct OwnCacheLine<T> where T : unmanaged
 
     public ref T Value => ref *_value;
 
-    /// <summary>Starts fetching the line. .NET exposes no such instruction on Arm, where this does nothing.</summary>
+    /// <summary>For a thread that is about to write it.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Prefetch()
-    {
-        if (Sse.IsSupported) Sse.Prefetch0(_value);
-    }
+    public void Prefetch() => WritePrefetch.Line(_value);
 }

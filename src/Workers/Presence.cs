@@ -13,6 +13,8 @@ internal sealed class Presence(int number)
 
     public int Number => number;
 
+    public SpinPolicy Spinning { get; } = new();
+
     public bool IsInside => Volatile.Read(ref _jobs.Value) != 0;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

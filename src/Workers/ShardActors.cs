@@ -14,9 +14,6 @@ internal sealed class ShardActors
     private const int WaitsUntilStarving = 16;
     private static readonly long TicksUntilStarving = Stopwatch.Frequency / 1000;
 
-    // Most turns are held for about a hundred nanoseconds, far less than a trip through the mailbox costs.
-    private static readonly int SpinsBeforeWaiting = Environment.ProcessorCount > 1 ? 64 : 0;
-
     private readonly Turn[] _turns;
     private readonly ShardSet _all;
 
@@ -64,6 +61,7 @@ internal sealed class ShardActors
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void ReleaseSole(Job job, int shard, Carrier? carrier)
     {
+        if (job.Keeps != 0) CountKeeps(job);
         job.Held.Remove(shard);
         if (_turns[shard].Release(job)) PassOn(_turns[shard], job, carrier);
     }
@@ -93,7 +91,15 @@ internal sealed class ShardActors
             if (!TryStopServer(job, carrier)) return false;
             if (wanted.Has(TurnScope.WholeServer) || TryNarrow(job, wanted, carrier)) return Succeed(job);
         }
-        if (!job.Held.IsEmpty) ReleaseExcept(job, wanted, carrier);
+        if (!job.Held.IsEmpty)
+        {
+            if (job.Held.Contains(wanted) && wanted.Contains(job.Held) && (wanted.Has(TurnScope.Script) || Stop.TryEnter(job)))
+            {
+                job.Keeps++;
+                return Succeed(job);
+            }
+            ReleaseExcept(job, wanted, carrier);
+        }
         if (wanted.IsEmpty)
         {
             Stop.Leave(job, carrier);
@@ -101,11 +107,17 @@ internal sealed class ShardActors
         }
 
         if (wanted.Has(TurnScope.Script) ? !TryTakeScriptTurn(job, carrier) : !Stop.TryEnter(job) && !TryOutwaitStop(job, carrier)) return false;
-        foreach (int shard in wanted)
+        bool isFirst = true;
+        foreach (int shard in wanted.Except(job.Held))
         {
-            if (TryKeep(job, shard)) continue;
-            if (!_turns[shard].TryTake(job) && !TrySpin(_turns[shard], job)) return Wait(job, _turns[shard], carrier);
+            if (!_turns[shard].TryTake(job) && !TrySpin(_turns[shard], job))
+            {
+                return Wait(job, _turns[shard], carrier, prefersHome: wanted.Count > 1 && !wanted.Has(TurnScope.Script));
+            }
             job.Held.Add(shard);
+            // Not sooner, or they would be taken from under a job that still holds them all.
+            foreach (int later in isFirst ? wanted.Except(job.Held) : default) Prefetch(later);
+            isFirst = false;
         }
         job.Held.Add(wanted.Scope);
         return Succeed(job);
@@ -144,7 +156,15 @@ internal sealed class ShardActors
             if (job.Held.Has(TurnScope.WholeServer)) job.Held = ShardSet.Of(TurnScope.Script);
             Stop.Lower(job, carrier);
         }
-        foreach (int shard in job.Held.Except(kept)) ReleaseSole(job, shard, carrier);
+        // The lowest goes last, so that a job that spins for it finds the others free.
+        ShardSet.Enumerator shards = job.Held.Except(kept).GetEnumerator();
+        if (shards.MoveNext())
+        {
+            int lowest = shards.Current;
+            while (shards.MoveNext()) ReleaseSole(job, shards.Current, carrier);
+            ReleaseSole(job, lowest, carrier);
+        }
+        if (job.Keeps != 0) CountKeeps(job);
         bool freesScriptTurn = job.Held.Has(TurnScope.Script) && !kept.Has(TurnScope.Script);
         job.Held.Remove(~kept.Scope);
         if (freesScriptTurn && Script.Turn.Release(job)) PassOn(Script.Turn, job, carrier);
@@ -177,23 +197,17 @@ internal sealed class ShardActors
 
     private static bool IsStarving(Job job) => job.Waits >= WaitsUntilStarving && Stopwatch.GetTimestamp() - job.WaitingSinceTicks >= TicksUntilStarving;
 
-    // Jobs in the mailbox show that the turn has been held for long, perhaps by a thread that the system has set aside.
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private static bool TrySpin(Turn turn, Job job)
-    {
-        for (int spin = 0; spin < SpinsBeforeWaiting && turn.Waiters == 0; spin++)
-        {
-            Thread.SpinWait(1);
-            if (turn.IsFree && turn.TryTake(job)) return true;
-        }
-        return false;
-    }
+    private static bool TrySpin(Turn turn, Job job) => job.Presence.Spinning.TryTake(turn, job, SpinPolicy.ForABatch);
+
+    // The interpreter is costly to move between caches, so a thread that is running scripts should go on to run this one too.
+    private bool TrySpinForScriptTurn(Job job) => Script.Turn.Waiters == 0 && job.Presence.Spinning.TryTake(Script.Turn, job, SpinPolicy.Briefly);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private bool TryKeep(Job job, int shard)
     {
         if (!job.Held.Contains(shard)) return false;
-        _turns[shard].CountUse();
+        job.Keeps++;
         return true;
     }
 
@@ -205,11 +219,18 @@ internal sealed class ShardActors
         return true;
     }
 
+    [MethodImpl(MethodImplOptions.NoInlining)]
+    private void CountKeeps(Job job)
+    {
+        foreach (int shard in job.Held) _turns[shard].CountUses(job.Keeps);
+        job.Keeps = 0;
+    }
+
     // Nobody can stop the server while this job has the script turn, so it need not be present.
     private bool TryTakeScriptTurn(Job job, Carrier? carrier)
     {
         Stop.Leave(job, carrier);
-        if (!job.Held.Has(TurnScope.Script) && !Script.Turn.TryTake(job) && !TrySpin(Script.Turn, job)) return Wait(job, Script.Turn, carrier);
+        if (!job.Held.Has(TurnScope.Script) && !Script.Turn.TryTake(job) && !TrySpinForScriptTurn(job)) return Wait(job, Script.Turn, carrier);
         job.Held.Add(TurnScope.Script);
         return true;
     }
@@ -219,7 +240,7 @@ internal sealed class ShardActors
     {
         ReleaseExcept(job, default, carrier);
         Stop.Leave(job, carrier);
-        for (int spin = 0; spin < SpinsBeforeWaiting && Stop.Flag is { IsHeld: true, Waiters: 0 }; spin++) Thread.SpinWait(1);
+        for (int spin = 0; spin < SpinPolicy.Briefly && Stop.Flag is { IsHeld: true, Waiters: 0 }; spin++) Thread.SpinWait(1);
         return (!Stop.Flag.IsHeld && Stop.TryEnter(job)) || Wait(job, Stop.Flag, carrier);
     }
 
@@ -233,7 +254,7 @@ internal sealed class ShardActors
         Stop.Raise(job);
         for (int spin = 0; !Stop.IsQuiet; spin++)
         {
-            if (spin < SpinsBeforeWaiting)
+            if (spin < SpinPolicy.Briefly)
             {
                 Thread.SpinWait(1);
                 continue;
@@ -272,8 +293,9 @@ internal sealed class ShardActors
 
     /// <summary>Always false.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
-    private bool Wait(Job job, Turn turn, Carrier? carrier)
+    private bool Wait(Job job, Turn turn, Carrier? carrier, bool prefersHome = false)
     {
+        job.PrefersHome = prefersHome;
         ReleaseExcept(job, default, carrier);
         Stop.Leave(job, carrier);
         BeginWait(job);

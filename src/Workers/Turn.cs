@@ -93,9 +93,8 @@ internal sealed class Turn(ShardSet grants)
         job.SendHome();
     }
 
-    /// <summary>For a holder that keeps it for another command.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void CountUse() => _line.Value.Uses++;
+    /// <summary>For a holder that has kept it for more commands.</summary>
+    public void CountUses(int uses) => _line.Value.Uses += uses;
 
     /// <summary>For the holder.</summary>
     public void RecordWait(long ticks)

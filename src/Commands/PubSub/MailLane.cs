@@ -1,3 +1,6 @@
+using System.Runtime.InteropServices;
+using Threaded.Storage.Memory;
+
 namespace Threaded.Commands.PubSub;
 
 /// <summary>One thread's messages for one <see cref="Mailroom"/>. It fills one bag while the other is being sorted.</summary>
@@ -35,7 +38,7 @@ internal sealed class MailLane(Mailroom room)
 /// <summary>Encoded messages and their receivers, in the order of publishing. A message for several receivers is stored once.</summary>
 internal sealed class MailBag
 {
-    private const int BytesPerLetter = 32;
+    private const int BytesPerLetter = 32, LettersAtOnce = 8;
 
     private readonly List<Letter> _letters = [];
     private byte[] _bytes = [];
@@ -56,19 +59,30 @@ internal sealed class MailBag
             if (_usedBytes + length > _bytes.Length) Array.Resize(ref _bytes, Math.Max(_usedBytes + length, 2 * _bytes.Length));
             message.CopyTo(_bytes.AsSpan(_usedBytes));
             _usedBytes += length;
+            WritePrefetch.Ahead(ref _bytes[_usedBytes - 1], length);
         }
         _letters.Add(new Letter(subscriber, postmark, _usedBytes - length, length));
+        WritePrefetch.Ahead(ref CollectionsMarshal.AsSpan(_letters)[^1], BytesPerLetter);
     }
 
     /// <summary>False if that has emptied the bag.</summary>
     public bool DeliverNext(IoThread sortedFor)
     {
+        if (_next % LettersAtOnce == 0) PrefetchNextLetters();
         Letter letter = _letters[_next++];
         letter.Subscriber.Receive(_bytes.AsSpan(letter.Offset, letter.Length), sortedFor);
         if (_next < _letters.Count) return true;
         _letters.Clear();
         _usedBytes = _next = 0;
         return false;
+    }
+
+    // Another core wrote them.
+    private void PrefetchNextLetters()
+    {
+        ReadOnlySpan<Letter> rest = CollectionsMarshal.AsSpan(_letters)[_next..];
+        Prefetch.Lines(rest[..Math.Min(rest.Length, 3 * LettersAtOnce)]);
+        Prefetch.Lines<byte>(_bytes.AsSpan(rest[0].Offset.._usedBytes));
     }
 
     private readonly record struct Letter(Subscriber Subscriber, Postmark Postmark, int Offset, int Length);

@@ -2,6 +2,7 @@ namespace Threaded.Engine.Balancing;
 
 /// <summary>
 /// Threads that keep waking each other pay system calls on both sides, and those that write one key pass it from cache to cache.
+/// Threads that are short of cores only take turns on the same one, and hold each other up whenever one is set aside with a turn in hand.
 /// If their work may fit on one of them, that one becomes the host of their active connections. A gathering ends when the host runs
 /// out of room or gets less done than the threads did apart, and each such failure doubles the wait before the next.
 /// </summary>
@@ -26,6 +27,11 @@ internal sealed class Gathering(int threadCount)
     /// <summary>From this sum on, the host is expected to be crowded, and is judged by its throughput alone.</summary>
     private const double FillingLoad = 0.75;
 
+    /// <summary>Threads count as sharing one core if, in cores, they wait for at least this much and get at most that much.</summary>
+    private const double LeastWaitWhenShort = 0.3, MostCpuLoadWhenShort = 1.5;
+
+    private const int FewestRuns = 8;
+
     private const double CrowdedLoad = 0.92;
 
     /// <summary>Below this load requests hardly queue, so a fall in throughput is the clients' own doing.</summary>
@@ -37,6 +43,7 @@ internal sealed class Gathering(int threadCount)
     private readonly int[] _groupOf = new int[threadCount];
     private readonly Host?[] _hosts = new Host?[threadCount];
     private readonly bool[] _wakesItself = new bool[threadCount];
+    private UInt128 _sharingOneCore;
     private long _round;
     private long _resumesAt;
     private int _nextWait = ShortestWait;
@@ -47,6 +54,7 @@ internal sealed class Gathering(int threadCount)
     public void Plan(IReadOnlyList<ThreadLoad> threads, List<ConnectionMove> moves, Spreading spreading)
     {
         _round++;
+        _sharingOneCore = FindThreadsSharingOneCore(threads);
         for (int index = 0; index < threadCount; index++)
         {
             ThreadLoad thread = threads[index];
@@ -67,15 +75,32 @@ internal sealed class Gathering(int threadCount)
         }
         foreach (IGrouping<int, int> group in Enumerable.Range(0, threadCount).GroupBy(index => _groupOf[index]))
         {
-            bool fits = group.All(index => threads[index].IsKnown) && group.Sum(index => threads[index].Load) <= MostLoad;
+            bool fits = group.All(index => threads[index].IsKnown)
+                && (group.Sum(index => threads[index].Load) <= MostLoad || group.All(SharesOneCore));
             if (fits && group.Any(index => _roundsOfMeeting[index] >= RoundsOfMeeting)) Gather([.. group], threads, moves, spreading);
         }
     }
 
     private static bool AreMany(long wakeUps, ThreadLoad thread) => wakeUps >= FewestWakeUps && wakeUps * RunsPerWakeUp >= thread.Runs;
 
+    private bool SharesOneCore(int index) => (_sharingOneCore >> index & 1) != 0;
+
+    /// <summary>All the busy threads, if the server is short of cores and gets little more than one between them. Otherwise none.</summary>
+    private static UInt128 FindThreadsSharingOneCore(IReadOnlyList<ThreadLoad> threads)
+    {
+        UInt128 busy = 0;
+        double cpuLoad = 0, waitForCore = 0;
+        for (int index = 0; index < threads.Count; index++)
+        {
+            if (threads[index].Runs < FewestRuns) continue;
+            busy |= UInt128.One << index;
+            (cpuLoad, waitForCore) = (cpuLoad + threads[index].CpuLoad, waitForCore + threads[index].WaitForCore);
+        }
+        return UInt128.PopCount(busy) > 1 && cpuLoad <= MostCpuLoadWhenShort && waitForCore >= LeastWaitWhenShort ? busy : 0;
+    }
+
     /// <summary>The threads that this one keeps meeting. Gathering only some of them would not end the meetings.</summary>
-    private static UInt128 PartnersOf(int index, IReadOnlyList<ThreadLoad> threads)
+    private UInt128 PartnersOf(int index, IReadOnlyList<ThreadLoad> threads)
     {
         ThreadLoad thread = threads[index];
         UInt128 partners = AreMany(thread.Crossings, thread) ? thread.Partners : 0;
@@ -83,7 +108,7 @@ internal sealed class Gathering(int threadCount)
         {
             if (other != index && threads[other].HotSlot == thread.HotSlot) partners |= UInt128.One << other;
         }
-        return partners;
+        return partners | (SharesOneCore(index) ? _sharingOneCore : 0);
     }
 
     private void Gather(int[] group, IReadOnlyList<ThreadLoad> threads, List<ConnectionMove> moves, Spreading spreading)

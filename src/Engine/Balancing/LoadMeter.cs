@@ -43,7 +43,7 @@ internal sealed class LoadMeter(IoLoop loop)
     private int[] _threadIds = [];
     private int _hotSlot, _hotSlotLead;
     private long _endedAtTicks, _busyTicks;
-    private TimeSpan _cpuTime;
+    private TimeSpan _cpuTime, _waitForCore;
 
     /// <summary>Off where nothing could move, which spares the readings of the clock.</summary>
     public bool IsOn { get; private set; }
@@ -103,7 +103,9 @@ internal sealed class LoadMeter(IoLoop loop)
         // The passes' time leaves out the kernel's sends and receives, and CPU time leaves out waiting for a core or a disk.
         TimeSpan inPasses = Stopwatch.GetElapsedTime(_busyTicks, loop.BusyTicks);
         report.Clear();
-        report.Load = Math.Min(1, Math.Max((cpuTime - _cpuTime) / length, inPasses / length));
+        TimeSpan waitForCore = ThreadClock.TimeWaitingForCore;
+        (report.CpuLoad, report.WaitForCore) = ((cpuTime - _cpuTime) / length, Math.Max(0, (waitForCore - _waitForCore) / length));
+        report.Load = Math.Min(1, Math.Max(report.CpuLoad, inPasses / length));
         (report.CommandsPerSecond, report.Runs) = (_commands / length.TotalSeconds, _runs);
         (report.Crossings, report.Partners, report.OwnWakeUps) = (_crossings, _partners, _ownWakeUps);
         if (_hotSlotLead >= Math.Max(FewestHotRuns, _runs / 2)) report.HotSlot = _hotSlot;
@@ -116,7 +118,7 @@ internal sealed class LoadMeter(IoLoop loop)
         }
         (_entries, _count, _lastEntries, _lastCount) = (_lastEntries, 0, _entries, _count);
         (_nanoseconds, _runs, _commands, _crossings, _ownWakeUps, _partners, _hotSlotLead) = (0, 0, 0, 0, 0, 0, 0);
-        (_endedAtTicks, _busyTicks, _cpuTime) = (now, loop.BusyTicks, cpuTime);
+        (_endedAtTicks, _busyTicks, _cpuTime, _waitForCore) = (now, loop.BusyTicks, cpuTime, waitForCore);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

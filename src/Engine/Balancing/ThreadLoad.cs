@@ -17,6 +17,12 @@ internal sealed class ThreadLoad
     /// <summary>The part of the round for which it worked, from 0 to 1.</summary>
     public double Load { get; set; }
 
+    /// <summary>The part of the round for which it was ready to run but had no core.</summary>
+    public double WaitForCore { get; set; }
+
+    /// <summary>The part of the round for which it had a core.</summary>
+    public double CpuLoad { get; set; }
+
     public double CommandsPerSecond { get; set; }
 
     /// <summary>The batches that its connections started or continued.</summary>
@@ -41,6 +47,7 @@ internal sealed class ThreadLoad
     public void Clear()
     {
         (IsKnown, Load, CommandsPerSecond, Runs, Crossings, Partners, OwnWakeUps, HotSlot) = (true, 0, 0, 0, 0, 0, 0, NoSlot);
+        WaitForCore = CpuLoad = 0;
         Connections.Clear();
     }
 }

@@ -164,7 +164,7 @@ internal sealed class NetworkSession : BatchRunner, IConnectionHandler
             return;
         }
         _handedOverBy = Environment.CurrentManagedThreadId;
-        Home.Loop.Post(_finishRun);
+        thread.PostAfterCarrying(Home.Loop, _finishRun);
     }
 
     /// <summary>Starts the move that was asked for, if there is still a reason to. True if nothing else may be done meanwhile.</summary>

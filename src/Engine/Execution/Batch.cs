@@ -1,5 +1,7 @@
 using Microsoft.Extensions.ObjectPool;
 
+using Threaded.Storage.Memory;
+
 namespace Threaded.Engine.Execution;
 
 /// <summary>One parsed command, with all that can be worked out before its turn.</summary>
@@ -18,6 +20,9 @@ internal struct Request
 
     /// <summary>Whether the one turn of <see cref="FirstKey"/> is all that it needs.</summary>
     public bool NeedsOneShard;
+    /// <summary>It belongs to a run with the request before it, and all of them have the same <see cref="Shards"/>.</summary>
+    public bool SharesTurns;
+
     /// <summary>Whether <see cref="Batch.RoutesOf"/> has its keys.</summary>
     public bool HasRoutes;
 
@@ -35,6 +40,7 @@ internal sealed class Batch : IResettable
 
     private const int MostSlicesWorthPooling = 16 * 1024;
     private const int MostSlicesWithRoutes = 4 * 1024;
+    private const int RequestsPrefetched = 16;
 
     public KeyPrefetches Prefetches = new();
 
@@ -77,6 +83,16 @@ internal sealed class Batch : IResettable
     }
 
     public ReadOnlySpan<KeyRoute> RoutesOf(in Request request) => request.HasRoutes ? _routeOfSlice.AsSpan(request.FirstArgument, request.ArgumentCount) : default;
+
+    /// <summary>For a thread that takes the batch over: starts loading the next requests all at once from the core that parsed them.</summary>
+    public void PrefetchFrom(int first)
+    {
+        if (first == Count) return;
+        ReadOnlySpan<Request> requests = _requests.AsSpan(first, Math.Min(Count - first, RequestsPrefetched));
+        Prefetch.Lines(requests);
+        Prefetch.Lines(Slices.Range(requests[0].FirstArgument, requests[^1].FirstArgument - requests[0].FirstArgument + 1));
+        Prefetch.Lines<byte>(Buffer.AsSpan(requests[0].EndOffset..requests[^1].EndOffset));
+    }
 
     public bool TryReset()
     {

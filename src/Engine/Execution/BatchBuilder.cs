@@ -10,14 +10,21 @@ namespace Threaded.Engine.Execution;
 /// </summary>
 internal sealed class BatchBuilder(ServerContext server)
 {
+    private const int LongestRun = 32;
+
     private readonly CommandTable _commands = server.Commands;
     private readonly ShardMap _shards = server.Shards;
     private readonly List<KeyUse> _keys = [];
+
+    // The latest run of wide commands in the batch that is being filled.
+    private int _runStart;
+    private int _runEnd;
 
     /// <summary>Adds the complete requests from <paramref name="position"/> on, and returns where it stopped.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
     public int Fill(Batch batch, ref RequestParser parser, int position, int end, Client client)
     {
+        _runEnd = 0;
         Span<byte> received = batch.Buffer.AsSpan(0, end);
         var limits = new RequestLimits(client.IsReplaying ? int.MaxValue : server.Settings.ProtoMaxBulkBytes.Value, client.MustAuthenticate);
         // AUTH lifts the limits, so what follows it cannot be judged until it has run.
@@ -59,7 +66,7 @@ internal sealed class BatchBuilder(ServerContext server)
     {
         // Batches are reused and pipelines repeat themselves, so this mostly saves the write barrier.
         if (request.Command != command) request.Command = command;
-        request.NeedsOneShard = request.HasRoutes = false;
+        request.NeedsOneShard = request.HasRoutes = request.SharesTurns = false;
         if (command is not null && command.Accepts(request.ArgumentCount))
         {
             request.NeedsOneShard = command.SoleKeyIndex != 0 && command.Router is null && command.Gate is null;
@@ -95,6 +102,29 @@ internal sealed class BatchBuilder(ServerContext server)
             if (!routes.IsEmpty) routes[key.Index] = route;
             if (request.FirstKey.Index == 0) request.FirstKey = route;
         }
+        if (IsWide(request)) JoinRun(batch, ref request);
+    }
+
+    /// <summary>Whether it is quick, and needs so many shards that two like it could seldom run at the same time.</summary>
+    private bool IsWide(in Request request) =>
+        request.Command is { KeySpecs: [{ Last: < 0 }] } command && (command.Categories & (AclCategories.String | AclCategories.Keyspace)) != 0
+        && request.Shards.Count is > 1 and var shards && shards * shards >= _shards.All.Length;
+
+    // Wide commands of two threads would pass their turns back and forth for each one. A run of them takes all its turns once.
+    private void JoinRun(Batch batch, ref Request request)
+    {
+        int last = batch.Count - 1;
+        if (last == 0 || batch[last - 1].Command != request.Command || _runEnd != last || last - _runStart == LongestRun)
+        {
+            (_runStart, _runEnd) = (last, last + 1);
+            return;
+        }
+        (request.SharesTurns, _runEnd) = (true, last + 1);
+        // The whole run's records are loaded before its turns are taken, while another thread can still have them.
+        batch[_runStart].KeysSoFar = batch.Prefetches.Count;
+        bool addsShards = !batch[last - 1].Shards.Contains(request.Shards);
+        request.Shards.Add(batch[last - 1].Shards);
+        for (int index = _runStart; addsShards && index < last; index++) batch[index].Shards = request.Shards;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -14,6 +14,9 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     /// <summary>A run pauses once it has produced this much, so that replies leave while later commands still wait.</summary>
     private const int ReplyBytesPerRun = 256 * 1024;
 
+    /// <summary>A turn's cache line can take as long to come from another core as this many commands take to run.</summary>
+    private const int TurnsAhead = 3;
+
     private readonly MemoryLimit _memory = server.MemoryLimit;
     private ShardSet _wanted;
     private Command? _refined;
@@ -48,10 +51,12 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         Keyspace keyspace = thread.Keyspace;
         Client client = Client;
         Batch batch = Batch!;
+        if (WaitingSinceTicks != 0) batch.PrefetchFrom(NextRequest);
         keyspace.Job = this;
         keyspace.Client = client;
         client.LastActiveTicks = Stopwatch.GetTimestamp();
         Instant clock = Instant.Now;
+        for (int ahead = 1; ahead < TurnsAhead && NextRequest < batch.Count; ahead++) PrefetchTurn(batch, NextRequest + ahead, batch[NextRequest].FirstKey.Shard);
 
         // An admitted command is under way, so it goes on whatever else is true.
         while (_isAdmitted || (NextRequest < batch.Count && !client.IsClosing && client.Reply.Output.Length < ReplyBytesPerRun))
@@ -64,7 +69,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
                 var call = new Call(command, batch.ArgumentsOf(request), client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
                 if (client.LastCommand != command) client.LastCommand = command;
                 int nextShard = NextRequest + 1 < batch.Count && batch[NextRequest + 1].NeedsOneShard ? batch[NextRequest + 1].FirstKey.Shard : -1;
-                if (nextShard >= 0) Server.Actors.Prefetch(nextShard);
+                PrefetchTurn(batch, NextRequest + TurnsAhead, request.FirstKey.Shard);
                 DeliverPushes();
                 clock = Execute(ref call, clock);
                 if (nextShard != request.FirstKey.Shard) Server.Actors.ReleaseSole(this, request.FirstKey.Shard, thread);
@@ -118,6 +123,12 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             && !client.IsKilled && !server.Blocked.HasSpanningWaiters(request.FirstKey.Shard);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void PrefetchTurn(Batch batch, int index, int currentShard)
+    {
+        if (index < batch.Count && batch[index].FirstKey.Shard != currentShard) Server.Actors.Prefetch(batch[index].FirstKey.Shard);
+    }
+
     /// <summary>Whether the next request is likely to want what this one holds. If it does not after all, it gives them back first.</summary>
     [MethodImpl(MethodImplOptions.NoInlining)]
     private bool KeepsTurnsAfter(in Request request)
@@ -126,6 +137,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
         ref Request next = ref Batch[NextRequest + 1];
         // The short way relies on nothing else being held.
         if (next.NeedsOneShard) return ShardSet.Of(next.FirstKey.Shard).Contains(Held);
+        if (next.SharesTurns) return true;
         return next.Command == request.Command && (Held.Has(TurnScope.Script) || (next.FirstKey.Shard == request.FirstKey.Shard && Held.Count <= 1));
     }
 

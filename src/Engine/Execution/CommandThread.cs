@@ -1,9 +1,12 @@
+using Threaded.Io;
+
 namespace Threaded.Engine.Execution;
 
 /// <summary>A thread that runs commands, with its own view of the keyspace and its own statistics.</summary>
 internal abstract class CommandThread : Carrier
 {
     private readonly SegmentPool _segments;
+    private readonly List<IoLoop> _loopsToWake = [];
     private Keyspace? _nestedKeyspace;
 
     protected CommandThread(ServerContext server, SegmentPool segments) : base(server.Actors)
@@ -36,6 +39,21 @@ internal abstract class CommandThread : Carrier
         {
             (_nestedKeyspace, Keyspace) = (Keyspace, interrupted);
         }
+    }
+
+    /// <summary>Posts to a job's home, but wakes that only once for all the jobs that this thread runs in a row, since waking is a system call.</summary>
+    public void PostAfterCarrying(IoLoop home, Action work)
+    {
+        home.PostWithoutWaking(work);
+        if (!_loopsToWake.Contains(home)) _loopsToWake.Add(home);
+        OwesWakeUps = true;
+    }
+
+    protected override void WakeOtherThreads()
+    {
+        foreach (IoLoop loop in _loopsToWake) loop.Wake();
+        _loopsToWake.Clear();
+        OwesWakeUps = false;
     }
 
     /// <summary>Runs what is waiting for this thread right now, without sleeping.</summary>

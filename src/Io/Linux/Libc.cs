@@ -62,14 +62,17 @@ internal static unsafe partial class Libc
     [LibraryImport(Library, EntryPoint = "epoll_wait", SetLastError = true)]
     public static partial int EpollWait(int epoll, uint* events, int maxEvents, int timeoutMs);
 
+    [LibraryImport(Library, EntryPoint = "read")]
+    public static partial nint Read(int descriptor, byte* buffer, nuint length);
+
+    [LibraryImport(Library, EntryPoint = "open")]
+    public static partial int Open(ReadOnlySpan<byte> path, int flags);
+
     [LibraryImport(Library, EntryPoint = "clock_gettime")]
     public static partial int ClockGetTime(int clock, long* time);
 
     [LibraryImport(Library, EntryPoint = "mmap", SetLastError = true)]
     public static partial byte* Map(void* address, nuint length, int protection, int flags, int descriptor, long offset);
-
-    [LibraryImport(Library, EntryPoint = "mprotect")]
-    public static partial int Protect(void* address, nuint length, int protection);
 
     [LibraryImport(Library, EntryPoint = "munmap")]
     public static partial int Unmap(void* address, nuint length);

@@ -38,6 +38,8 @@ internal sealed class LogStage
         ref Filling filling = ref _filling.Value;
         stamp = filling.LastStamp = Math.Max(stamp, filling.LastStamp) + 1;
         _units[filling.Units] = new StagedUnit(stamp, epoch, filling.Bytes += length, shape);
+        WritePrefetch.Ahead(ref _bytes[filling.Bytes - 1], length);
+        WritePrefetch.Ahead(ref _units[filling.Units], Unsafe.SizeOf<StagedUnit>());
         Interlocked.Increment(ref filling.Units);
         return stamp;
     }
