@@ -204,7 +204,7 @@ internal sealed class ShardActors
     private bool TrySpinForScriptTurn(Job job) => Script.Turn.Waiters == 0 && job.Presence.Spinning.TryTake(Script.Turn, job, SpinPolicy.Briefly);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool TryKeep(Job job, int shard)
+    private static bool TryKeep(Job job, int shard)
     {
         if (!job.Held.Contains(shard)) return false;
         job.Keeps++;

@@ -27,8 +27,8 @@ internal sealed class Gathering(int threadCount)
     /// <summary>From this sum on, the host is expected to be crowded, and is judged by its throughput alone.</summary>
     private const double FillingLoad = 0.75;
 
-    /// <summary>Threads count as sharing one core if, in cores, they wait for at least this much and get at most that much.</summary>
-    private const double LeastWaitWhenShort = 0.3, MostCpuLoadWhenShort = 1.5;
+    /// <summary>Threads count as sharing one core if, in cores, they wait for at least this much and get between these two.</summary>
+    private const double LeastWaitWhenShort = 0.3, LeastCpuLoadWhenShort = 0.6, MostCpuLoadWhenShort = 1.5;
 
     private const int FewestRuns = 8;
 
@@ -96,7 +96,7 @@ internal sealed class Gathering(int threadCount)
             busy |= UInt128.One << index;
             (cpuLoad, waitForCore) = (cpuLoad + threads[index].CpuLoad, waitForCore + threads[index].WaitForCore);
         }
-        return UInt128.PopCount(busy) > 1 && cpuLoad <= MostCpuLoadWhenShort && waitForCore >= LeastWaitWhenShort ? busy : 0;
+        return UInt128.PopCount(busy) > 1 && cpuLoad is >= LeastCpuLoadWhenShort and <= MostCpuLoadWhenShort && waitForCore >= LeastWaitWhenShort ? busy : 0;
     }
 
     /// <summary>The threads that this one keeps meeting. Gathering only some of them would not end the meetings.</summary>

@@ -154,6 +154,17 @@ public sealed class BalancePolicyTests
         Assert.InRange(RoundsTogether(server, 1000), fewestRounds, mostRounds);
     }
 
+    [Theory]
+    [InlineData(1, 800, 1000)]
+    [InlineData(1.3, 1, 30)]
+    [InlineData(2, 0, 0)]
+    public void Threads_that_are_short_of_cores_gather_only_if_one_does_as_much(double cores, int fewestRounds, int mostRounds)
+    {
+        var server = new SimulatedServer(4, seed: 1, noise: 0.05) { Cores = cores };
+        for (int index = 0; index < 16; index++) server.Add(index % 4, 0.2);
+        Assert.InRange(RoundsTogether(server, 1000), fewestRounds, mostRounds);
+    }
+
     [Fact]
     public void A_gathering_ends_when_its_connections_have_gone_or_no_longer_meet()
     {

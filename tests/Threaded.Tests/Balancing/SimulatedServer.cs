@@ -19,6 +19,9 @@ internal sealed class SimulatedServer(int threadCount, int seed, double noise = 
     /// <summary>What is left of the throughput of peers that meet, once they share a thread.</summary>
     public double ThroughputTogether { get; set; } = 1;
 
+    /// <summary>The cores that the threads share. Each gets an even part of them, and waits for the rest of what it wants.</summary>
+    public double Cores { get; set; } = double.PositiveInfinity;
+
     public double[] Loads => [.. Enumerable.Range(0, threadCount).Select(thread => Peers.Where(peer => peer.Thread == thread).Sum(peer => peer.Load))];
 
     public int ThreadsInUse => Loads.Count(load => load > 0);
@@ -53,12 +56,14 @@ internal sealed class SimulatedServer(int threadCount, int seed, double noise = 
     private ThreadLoad Report(int thread, (int Id, Peer Peer)[] own, int[] partners)
     {
         if (thread == Stuck) return new ThreadLoad { IsKnown = false };
-        double demand = own.Sum(entry => entry.Peer.Load), served = Math.Min(1, demand);
+        double demand = own.Sum(entry => entry.Peer.Load), served = Math.Min(Math.Min(1, Cores / ThreadsInUse), demand);
         double meeting = own.Where(entry => entry.Peer.Meets).Sum(entry => entry.Peer.Load);
         bool crosses = meeting > 0 && partners.Length > 0;
         var report = new ThreadLoad
         {
             Load = Math.Min(1, Blur(demand)),
+            CpuLoad = served,
+            WaitForCore = Math.Min(1, demand) - served,
             Runs = (long)(served * RunsPerLoad),
             CommandsPerSecond = served * RunsPerLoad * (meeting > 0 && !crosses ? ThroughputTogether : 1),
             Crossings = crosses ? (long)(meeting * RunsPerLoad / 2) : 0,

@@ -52,6 +52,21 @@ public sealed class TurnTests
         Assert.Equal("+OK", waiting.Read().ToString());
     }
 
+    [Fact]
+    public void A_run_of_wide_commands_leaves_no_turn_behind_whatever_interrupts_it()
+    {
+        using var server = new TestServer("--shards", "4");
+        using RespClient client = server.Connect();
+        object[] Wide(string command, int first) => [command, .. Enumerable.Range(first, 8).Select(key => $"k{key}")];
+        object[][] run = [.. Enumerable.Range(0, 40).Select(first => Wide("MSET", first))];
+        Reply[] replies = client.Pipeline([.. run, Wide("MSET", 0)[..^1], ["GET", "k0"], Wide("MGET", 0), Wide("MGET", 1), ["MULTI"], .. run, ["EXEC"], Wide("DEL", 0)]);
+
+        Assert.Equal("k1", replies[41].ToString());
+        Assert.Equal("[k2, k3, k4, k5, k6, k7, k8, k9]", replies[43].ToString());
+        Assert.Equal((40, 8), (replies[^2].Items.Length, (int)replies[^1].Integer));
+        Assert.All(Enumerable.Range(0, 4), shard => Eventually.Equal(0, () => server.Context.Actors.ClaimantsOf(shard)));
+    }
+
     [Theory]
     [InlineData("auto", 0)]
     [InlineData("epoll", 0)]

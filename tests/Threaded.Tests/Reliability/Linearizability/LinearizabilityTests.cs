@@ -42,6 +42,8 @@ public sealed class LinearizabilityTests : IDisposable
         });
         Effort.ForSeeds(12, 500, seed =>
         {
+            // Constant moves would hide a lost wake-up, so half of the histories have none.
+            using Shuffler? shuffler = seed % 2 == 0 ? new Shuffler(server, seed) : null;
             var operations = new IReadOnlyList<Operation>[Clients];
             using var start = new Barrier(Clients);
             Concurrently.Run(server, Clients, (client, id) =>
@@ -54,6 +56,7 @@ public sealed class LinearizabilityTests : IDisposable
             if (!history.IsLinearizable()) Assert.Fail($"No order explains this history:\n{history}");
         });
         Assert.DoesNotContain("Internal error", server.Log);
+        Assert.Equal(server.Context.Threads.Io[0].Loop.CanMoveConnections, server.Context.Threads.Io.Any(thread => thread.Arrivals > 0));
     }
 
     [Theory]
