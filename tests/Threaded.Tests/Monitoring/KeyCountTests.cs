@@ -62,6 +62,8 @@ public sealed class KeyCountTests
                 KeyTally tally = step % 2 == 0 ? tallies[0] : tallies[^1];
                 using (tally.Changing(shard, 0)) shard.Databases[0] = step % 2 == 0 ? filled : empty;
                 tally.Publish();
+                // In the server, the turn passes from the one thread to the other here, which orders their memory accesses too.
+                Interlocked.MemoryBarrier();
             }
         }, TaskCreationOptions.LongRunning);
         try
