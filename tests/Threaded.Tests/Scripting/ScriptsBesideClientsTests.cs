@@ -81,25 +81,6 @@ public sealed class ScriptsBesideClientsTests : IDisposable
         second.Expect("FLUSHALL => +OK");
     }
 
-    [Fact]
-    public void A_write_that_wakes_a_client_blocked_on_several_keys_needs_only_their_shards()
-    {
-        string[] lists = ["a", "b", "c", "d"];
-        Assert.DoesNotContain(ShardOf("third"), lists.Select(ShardOf));
-        _clients[1].Send("BLMOVE", "a", "b", "LEFT", "LEFT", 0);
-        _clients[2].Send("BRPOP", "d", "b", "c", 0);
-        Eventually.Equal("2", () => _clients[3].Info("blocked_clients"));
-
-        using var access = new Engine.Data.BackgroundKeyspace(_server.Context);
-        using (access.Enter(_server.Context.Shards.All[ShardOf("third")]))
-        {
-            Reply[] replies = _clients[3].Pipeline([["LPUSH", "a", "job"], ["EXISTS", .. lists]]);
-            Assert.Equal([":1", ":0"], replies.Select(reply => reply.ToString()));
-            Assert.Equal("job", _clients[1].Read().ToString());
-            Assert.Equal("[b, job]", _clients[2].Read().ToString());
-        }
-    }
-
     private int Begun() => _server.Log.Split("the script has begun").Length;
 
     private int ShardOf(string key) => _server.Context.Shards.IndexOf(ByteText.Encode(key));

@@ -14,7 +14,7 @@ public sealed class LinearizabilityTests : IDisposable
         return {one, other}
         """;
 
-    // It writes before it meets its second key, and reads the first again afterwards.
+    // It declares only its first key, writes before it meets the second, and reads the first again afterwards.
     private const string SwapBuiltKeys = """
         local first, second = 'te' .. ARGV[1], 'te' .. ARGV[2]
         local one = redis.call('GET', first) or 'none'
@@ -84,7 +84,7 @@ public sealed class LinearizabilityTests : IDisposable
     {
         ["SWAP", var first, var second, "declared"] => RespClient.Encode("EVAL", "#!lua flags=declared-keys-only\n" + Swap, 2, first, second),
         ["SWAP", var first, var second, "proven"] => RespClient.Encode("EVAL", Swap, 2, first, second),
-        ["SWAP", var first, var second, "built"] => RespClient.Encode("EVAL", SwapBuiltKeys, 0, first[2..], second[2..]),
+        ["SWAP", var first, var second, "built"] => RespClient.Encode("EVAL", SwapBuiltKeys, 1, first, first[2..], second[2..]),
         ["PUSH", var key, var element, "proven"] => RespClient.Encode("EVAL", "return redis.call('RPUSH', KEYS[1], ARGV[1])", 1, key, element),
         ["PUSH", var key, var element, "built"] => RespClient.Encode("EVAL", "return redis.call('RPUSH', 'li' .. ARGV[1], ARGV[2])", 0, key[2..], element),
         ["LISTED", var key, "built"] => RespClient.Encode("EVAL", "redis.call('EXISTS', ARGV[1]) return #redis.call('KEYS', ARGV[1])", 0, key),

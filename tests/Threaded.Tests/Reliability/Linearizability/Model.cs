@@ -62,6 +62,8 @@ internal sealed class Model
                 Put(first, other);
                 Put(second, one);
                 return Array([one, other]);
+            case ["KEYS", var key]:
+                return Array(Get(key) is null ? [] : [key]);
             case ["LISTED", var key, _]:
                 return Get(key) is null ? ":0" : ":1";
             case ["RPUSH" or "PUSH", var key, var element, ..]:

@@ -18,6 +18,8 @@ internal sealed class Workload(int seed, int client)
             _isWatching = true;
             return [["WATCH", Keys(_random.Choose("text", "text", "list"))[0]]];
         }
+        // KEYS makes it a transaction that takes the whole server.
+        if (!_isWatching && _random.Next(10) == 0) return [["KEYS", Keys("text")[0]], ["MGET", .. Keys("text")], NextCommand()];
         if (_random.Next(_isWatching ? 2 : 8) != 0) return [NextCommand()];
         _isWatching = false;
         return [.. Enumerable.Range(0, _random.Next(2, 4)).Select(_ => NextCommand())];
