@@ -33,7 +33,7 @@ internal sealed class CommandQueue
 
     /// <summary>A queued command as a call inside <paramref name="exec"/>.</summary>
     public Call CallAt(int index, scoped ref Call exec) =>
-        new(CommandAt(index), ArgumentsAt(index), exec.Client, exec.Reply, exec.Keyspace, CallOrigin.Transaction) { KnownKey = _entries[index].FirstKey };
+        new(CommandAt(index), ArgumentsAt(index), exec.Client, exec.Reply, exec.Keyspace, CallOrigin.Transaction, _entries[index].FirstKey);
 
     /// <summary>Gives EXEC flags as strict as the queued commands', for the gates to go by. Other commands stay as they are.</summary>
     public Command Refine(Command command) => command.Name == "exec" ? command.WithFlags((command.Flags | _demanded) & ~_forbidden) : command;

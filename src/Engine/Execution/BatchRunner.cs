@@ -18,6 +18,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     private const int TurnsAhead = 3;
 
     private readonly MemoryLimit _memory = server.MemoryLimit;
+    private readonly bool _hasOtherThreads = server.Settings.IoThreads.Value + server.Settings.WorkerThreads.Value > 1;
     private ShardSet _wanted;
     private Command? _refined;
     private bool _isAdmitted;
@@ -66,7 +67,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             if (TryTakeSoleTurn(request, client))
             {
                 Command command = request.Command!;
-                var call = new Call(command, batch.ArgumentsOf(request), client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey };
+                var call = new Call(command, batch.ArgumentsOf(request), client, client.Reply, keyspace, CallOrigin.Client, request.FirstKey);
                 if (client.LastCommand != command) client.LastCommand = command;
                 int nextShard = NextRequest + 1 < batch.Count && batch[NextRequest + 1].NeedsOneShard ? batch[NextRequest + 1].FirstKey.Shard : -1;
                 PrefetchTurn(batch, NextRequest + TurnsAhead, request.FirstKey.Shard);
@@ -126,7 +127,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void PrefetchTurn(Batch batch, int index, int currentShard)
     {
-        if (index < batch.Count && batch[index].FirstKey.Shard != currentShard) Server.Actors.Prefetch(batch[index].FirstKey.Shard);
+        if (_hasOtherThreads && index < batch.Count && batch[index].FirstKey.Shard != currentShard) Server.Actors.Prefetch(batch[index].FirstKey.Shard);
     }
 
     /// <summary>Whether the next request is likely to want what this one holds. If it does not after all, it gives them back first.</summary>
@@ -159,7 +160,7 @@ internal abstract class BatchRunner(ServerContext server, Client client) : Job
             return Step.Done;
         }
 
-        var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client) { KnownKey = request.FirstKey, KnownKeys = Batch.RoutesOf(request) };
+        var call = new Call(command, arguments, client, client.Reply, keyspace, CallOrigin.Client, request.FirstKey, Batch.RoutesOf(request));
         if (client.LastCommand != command) client.LastCommand = command;
         if (!_isAdmitted && _memory.NeedsAttention(command) && !TryMakeRoom(thread, ref call, ref clock)) return Step.InMailbox;
         if (RunInFull(thread, ref call, request, ref clock) == Step.InMailbox) return Step.InMailbox;

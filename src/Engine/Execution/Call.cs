@@ -15,7 +15,11 @@ internal enum CallOrigin : byte
 }
 
 /// <summary>One run of a command: everything its handler needs. The turns of its keys are held throughout.</summary>
-internal ref struct Call(Command command, Arguments arguments, Client client, RespWriter reply, Keyspace keyspace, CallOrigin origin)
+// The keys are parameters because an object initializer would build the struct elsewhere and copy it, which stalls the core.
+[method: MethodImpl(MethodImplOptions.AggressiveInlining)]
+internal ref struct Call(
+    Command command, Arguments arguments, Client client, RespWriter reply, Keyspace keyspace, CallOrigin origin,
+    KeyRoute knownKey = default, ReadOnlySpan<KeyRoute> knownKeys = default)
 {
     public Command Command = command;
 
@@ -27,10 +31,10 @@ internal ref struct Call(Command command, Arguments arguments, Client client, Re
     public readonly CallOrigin Origin = origin;
 
     /// <summary>The first key, as the IO thread worked it out. Its index is 0 if there is none.</summary>
-    public KeyRoute KnownKey;
+    public KeyRoute KnownKey = knownKey;
 
     /// <summary>The same for each argument of a command with several keys, or empty.</summary>
-    public ReadOnlySpan<KeyRoute> KnownKeys;
+    public readonly ReadOnlySpan<KeyRoute> KnownKeys = knownKeys;
 
     /// <summary>The handler has recorded its own effects, or has none, so the command is not propagated as it was sent.</summary>
     public bool PropagatesItself;

@@ -40,7 +40,7 @@ internal sealed class StepRunner(ServerContext server, StepRules rules, Stretch 
         Command command = rules.CommandOf(step);
         if (client.LastCommand != command) client.LastCommand = command;
         client.DatabaseIndex = step.Database;
-        var call = new Call(command, arguments, client, client.Reply, keyspace, origin) { KnownKey = step.Route };
+        var call = new Call(command, arguments, client, client.Reply, keyspace, origin, step.Route);
         _clock = Invocation.RunGuarded(ref call, _clock);
         client.Reply.Output.Rewind();
     }
